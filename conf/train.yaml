@@ -29,6 +29,8 @@ data:
   positive: null
   against_rest: false  # set the positive class against all others together
   pattern: null  # a regular expression on the relative path, with groups subject and label
+  task: null  # keep only this BIDS task, or a list of them
+  session: null  # likewise
   channels: null  # null: the EEG channels that every recording has
   sfreq: null  # for files that state no rate
   unit: null  # for channels that state no unit: uV, mV, V or nV

@@ -63,11 +63,12 @@ class Windowed:
             return known
         cleaned = clean(self.reading.load(self.path, self.steps), self.steps)
         meta = {"sfreq": cleaned.sfreq, "breaks": cleaned.breaks, "events": cleaned.events}
+        meta |= {"channels": cleaned.channels, "changes": cleaned.changes}
         return self.cache.put("signals", self.signal_key, meta, cleaned.data.numpy().T)
 
     @cached_property
     def plan(self) -> dict[str, Any]:
-        """sfreq, size, starts, events (one name per window) and the number rejected."""
+        """sfreq, channels, changes, size, starts, events (one name per window) and the number rejected."""
         if known := self.cache.get("windows", self.key):
             return known.meta
         signal, window, choice = self.signal.meta, self.recipe.window, self.recipe.events
@@ -81,6 +82,7 @@ class Windowed:
             extents = np.array([np.ptp(self.signal.rows(start, start + size), axis=0) for start, _ in placed])
             kept = [place for place, bad in zip(placed, reject(extents, **self.rejection)) if not bad]
         plan = {"sfreq": signal["sfreq"], "size": size, "rejected": len(placed) - len(kept)}
+        plan |= {"channels": signal["channels"], "changes": signal["changes"]}
         plan |= {"starts": [place.start for place in kept], "events": [place.event for place in kept]}
         return self.cache.put("windows", self.key, plan).meta
 
@@ -101,7 +103,7 @@ def _computed(
 ) -> Iterator[tuple[Windowed, str, dict[str, Any], np.ndarray]]:
     """Each recording's values for each measure. Batches run across recordings, so short ones still fill a GPU."""
     windows, first = _windows_of(recordings), recordings[0]
-    channels, sfreq = first.reading.channels, first.plan["sfreq"]
+    channels, sfreq = first.plan["channels"], first.plan["sfreq"]
     size = rows_that_fit(torch.empty(0, device=device), WORKING_COPIES * len(channels) * windows.size)
     ends = np.cumsum(np.bincount(windows.sources))
     pending: dict[str, list[np.ndarray]] = defaultdict(list)
@@ -162,7 +164,7 @@ def build_inputs(
     map_rows = {label: features[label][0].meta["parts"] for label in maps}
     measures = {label: measure.name for label, (measure, _) in resolve(first.recipe.features).items()}
     layout = Layout(
-        first.reading.channels, first.plan["sfreq"], first.plan["size"], measures, columns, shapes, map_rows, bands
+        first.plan["channels"], first.plan["sfreq"], first.plan["size"], measures, columns, shapes, map_rows, bands
     )
     return Inputs(torch.from_numpy(values), maps, signals, pools), layout
 

@@ -16,6 +16,8 @@ class DataSettings:
     positive: str | None = None
     against_rest: bool = False
     pattern: str | None = None
+    task: Any = None
+    session: Any = None
     channels: list[str] | None = None
     sfreq: float | None = None
     unit: str | None = None

@@ -32,6 +32,8 @@ class Survey:
     clipped: list[str]
     marks: list[int]
     warnings: list[str]
+    reference: str | None
+    left_out: dict[str, str]
 
 
 def survey(path: Path, cache: Cache, channels: Sequence[str] | None, sfreq: float | None, unit: str | None) -> Survey:
@@ -45,12 +47,12 @@ def survey(path: Path, cache: Cache, channels: Sequence[str] | None, sfreq: floa
         return Survey(**known.meta)
     with collected_warnings() as warnings:
         recording = read(path, channels, sfreq=sfreq, unit=unit)
-    found = _describe(recording, content, [message.removeprefix(f"{path.name}: ").rstrip(".") for message in warnings])
+    found = describe(recording, content, [message.removeprefix(f"{path.name}: ").rstrip(".") for message in warnings])
     cache.put("surveys", key, asdict(found))
     return found
 
 
-def _describe(recording: Recording, content: str, warnings: list[str]) -> Survey:
+def describe(recording: Recording, content: str, warnings: list[str]) -> Survey:
     flat, partly_flat, clipped, spreads, marks = [], [], [], [], []
     for name, row in zip(recording.channels, recording.data.numpy()):
         low, high = row.min(), row.max()
@@ -79,6 +81,8 @@ def _describe(recording: Recording, content: str, warnings: list[str]) -> Survey
         clipped=clipped,
         marks=np.unique(np.concatenate(marks))[:_MARKS].tolist() if marks else [],
         warnings=warnings,
+        reference=recording.reference,
+        left_out=recording.left_out,
     )
 
 

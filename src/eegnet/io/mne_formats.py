@@ -3,6 +3,7 @@
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,12 @@ def open_with_mne(path: Path) -> Source:
             raw = readers.get(path.suffix.lower(), mne.io.read_raw_fif)(path, verbose="error")
     except Exception as error:  # MNE and the MATLAB readers raise a dozen kinds for a damaged file
         raise _unreadable(error) from None
+    return source_of_raw(raw)
+
+
+def source_of_raw(raw: Any) -> Source:
+    import mne
+
     sfreq, kinds = float(raw.info["sfreq"]), raw.get_channel_types()
     in_volts = [channel["unit"] == mne.io.constants.FIFF.FIFF_UNIT_V for channel in raw.info["chs"]]
     group = max(1, (32 << 20) // raw.n_times)  # these formats interleave channels, so each read passes over the file

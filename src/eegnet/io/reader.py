@@ -54,6 +54,13 @@ def read(
     return recording
 
 
+def from_source(
+    source: Source, channels: Sequence[str] | None = None, references: Sequence[str] = (), unit: str | None = None
+) -> Recording:
+    """As `read`, for signals that are not in a file. Doubts are added to `source.warnings`."""
+    return _without_missing(_assemble(source, channels, references, unit), source.warnings)
+
+
 def files_of(path: Path) -> list[Path]:
     """Every file whose content shapes the recording."""
     return [path, *mne_formats.companions(path), *filter(None, [events_table(path)])]

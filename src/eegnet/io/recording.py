@@ -16,6 +16,10 @@ class Recording:
     events: list[Event] = field(default_factory=list)
     breaks: list[int] = field(default_factory=list)  # samples that follow a gap
     references: dict[str, Tensor] = field(default_factory=dict)  # such as EOG: used in cleaning, never modelled
+    reference: str | None = None  # what the channels were measured against, where the file says
+    header: dict[str, str] = field(default_factory=dict)  # any of date, equipment, prefilter and patient
+    left_out: dict[str, str] = field(default_factory=dict)  # the file's other channels, each with the reason
+    changes: list[str] = field(default_factory=list)  # what cleaning did to this recording in particular
 
     @property
     def seconds(self) -> float:

@@ -61,7 +61,8 @@ def resample(recording: Recording, sfreq: float = 128.0, above: float = 0.0) -> 
     ]
     references = {name: torch.cat(pieces(row), -1) for name, row in recording.references.items()}
     data = resampled[0] if len(resampled) == 1 else torch.cat(resampled, -1)
-    return Recording(data, float(sfreq), recording.channels, events, starts[1:].tolist(), references)
+    breaks = starts[1:].tolist()
+    return replace(recording, data=data, sfreq=float(sfreq), events=events, breaks=breaks, references=references)
 
 
 @step
