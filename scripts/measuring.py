@@ -11,6 +11,31 @@ from typing import Any
 
 DATA = Path(os.environ.get("EEGNET_TEST_DATA", Path(__file__).parents[2] / "shared" / "data")).resolve()
 ALZHEIMER = [f"data.path={DATA / 'alzheimer'}", "data.label=Group", "data.positive=A"]
+COHORTS = {
+    "alzheimer": ALZHEIMER,
+    "schizophrenia": ["data=moscow", f"data.path={DATA / 'schizophrenia'}"],
+    "adhd": [f"data.path={DATA / 'adhd'}", "data.labels=labels.csv", "data.label=label"],
+    "epilepsy": [f"data.path={DATA / 'epilepsy'}", "data.labels=labels.csv", "data.label=label"],
+    "alcoholism": [
+        f"data.path={DATA / 'alcoholism'}",
+        "data.labels=labels.csv",
+        "data.label=label",
+        "window.seconds=1",
+    ],
+}
+
+
+def study_of(cohort: str, *features: str) -> Any:
+    """The labelled windows of a real cohort, with the default features unless others are named."""
+    from eegnet.data.cache import Cache
+    from eegnet.data.cohort import open_cohort
+    from eegnet.data.study import prepare
+    from eegnet.workflows import config
+
+    with config.hydra_session():
+        words = ["data=folder"] * (cohort != "schizophrenia") + COHORTS[cohort]
+        settings = config.settings_of(config.composed([*words, f"features=[{','.join(features or ['default'])}]"]))
+    return prepare(open_cohort(settings.data, Cache()), settings.recipe, Cache())
 
 
 def _megabytes(field: str) -> float:

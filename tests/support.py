@@ -1,6 +1,7 @@
 """Synthetic signals and files for the tests. EDF is written byte by byte, so that any fault can be put in."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -137,7 +138,12 @@ def study_of(folder, features=None, with_signals=False, seconds=2.0, **data):
 
     features = {"band_power": {"log": True}} if features is None else features
     recipe = Recipe({"bandpass": {}, "average_reference": {}}, WindowSettings(seconds), features=features)
-    return prepare(open_cohort(DataSettings(path=str(folder), **data), Cache()), recipe, Cache(), with_signals)
+    cohort = open_cohort(DataSettings(path=str(folder), **data), Cache())
+    # In the order of the names, so that a test can change a signal and keep its place and its fold.
+    numbers = list(dict.fromkeys(cohort.groups.values()))
+    groups = {subject: numbers.index(group) for subject, group in cohort.groups.items()}
+    cohort = replace(cohort, groups=groups, ranks={entry.name: k for k, entry in enumerate(cohort.entries)})
+    return prepare(cohort, recipe, Cache(), with_signals)
 
 
 def fitter_of(study, **model):

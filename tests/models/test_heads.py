@@ -81,3 +81,37 @@ def test_selection_keeps_the_telling_columns(cohort):
         fitter_of(study, select={"k": 4}).fit(study.data.for_training(np.arange(len(study.data))), 0).classifier
     )
     assert {study.layout.columns[i].part for i in classifier.members[0].steps.kept} <= {"theta", "alpha"}
+
+
+def awkward(kind, rng, sizes):
+    labels = np.repeat([0, 1], sizes)
+    x = rng.standard_normal((len(labels), 8))
+    if kind == "duplicates":
+        x[-3:] = x[:3]  # under the other label
+        x[3:6] = x[6:9]
+    if kind == "constant":
+        x[:] = 3.0
+    return x.astype(np.float32), labels, len(labels) / 2 / np.bincount(labels)[labels]
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear"])
+@pytest.mark.parametrize("sizes", [(28, 35), (35, 28), (11, 13), (30, 30)])
+@pytest.mark.parametrize("kind", ["noise", "duplicates", "constant"])
+@pytest.mark.parametrize("C", [1e-5, 1e-3])
+def test_svm_equals_scikit_learns_where_every_coefficient_is_at_its_bound(rng, kernel, sizes, kind, C):
+    x, labels, weights = awkward(kind, rng, sizes)
+    # Whole weights and a power of two for C: LIBSVM's own sums are then exact, so none of its coefficients is free.
+    whole, exact_C = np.array(sizes[::-1], float)[labels], 2.0 ** np.round(np.log2(C / 30))
+    theirs = SVC(C=exact_C, kernel=kernel).fit(x, labels, whole)
+    assert_allclose(np.abs(theirs.dual_coef_[0]), exact_C * whole[theirs.support_])
+    ours = solved(SVM(2, kernel, exact_C * whole.mean()), x, labels, weights).margins(torch.tensor(x))
+    assert_allclose(-ours[:, 0], theirs.decision_function(x), atol=C / 100)
+
+
+@pytest.mark.parametrize("kind", ["noise", "duplicates", "constant"])
+@pytest.mark.parametrize("C", [1e3, 1e6, 1e9])
+def test_svm_equals_scikit_learns_for_huge_C(rng, kind, C):
+    x, labels, _ = awkward(kind, rng, (30, 30))
+    new = np.r_[x, rng.standard_normal((20, 8)).astype(np.float32)]
+    ours = solved(SVM(2, "rbf", C), x, labels, np.ones(60)).margins(torch.tensor(new))
+    assert_allclose(-ours[:, 0], SVC(C=C).fit(x, labels).decision_function(new), atol=0.02)

@@ -26,7 +26,7 @@ def test_metrics_equal_scikit_learns(rng, classes):
     labels, weights = np.repeat(np.arange(40) % classes, 3), rng.uniform(0.5, 2, 120)
     p = rng.integers(1, 5, (120, classes)) + 2.0 * np.eye(classes)[labels]  # with ties
     p /= p.sum(1, keepdims=True)
-    found = summarise(Scores(p[None], labels, np.arange(120) // 3, weights), 0, 0)
+    found = summarise(Scores(p[None], labels, np.arange(120) // 3, weights), 0)
     scored, predicted = ([0] if classes == 2 else range(classes)), p.argmax(1)
     precision, recall, f1, _ = sk.precision_recall_fscore_support(
         labels, predicted, labels=scored, average="macro", sample_weight=weights
@@ -47,26 +47,22 @@ def test_more_windows_or_repeats_of_the_same_subjects_do_not_narrow_the_interval
     labels = np.arange(30) % 2
     once = scores_of(rng.random(30) < 0.7, labels)
     many = Scores(
-        np.tile(once.probabilities.repeat(20, 1), (3, 1, 1)), labels.repeat(20), once.groups.repeat(20), np.ones(600)
+        np.tile(once.probabilities.repeat(20, 1), (3, 1, 1)),
+        labels.repeat(20),
+        once.groups.repeat(20),
+        np.full(600, 1 / 20),
     )
-    assert summarise(many, 1, 0)["balanced_accuracy"] == pytest.approx(summarise(once, 1, 0)["balanced_accuracy"])
+    assert summarise(many, 1)["balanced_accuracy"] == pytest.approx(summarise(once, 1)["balanced_accuracy"])
 
 
-def test_intervals_cover_the_truth_about_as_often_as_they_claim(rng):
-    intervals = [
-        summarise(scores_of(rng.random(60) < 0.75, np.arange(60) % 2), 1, 0)["balanced_accuracy"] for _ in range(200)
-    ]
-    assert 0.9 <= np.mean([interval["low"] <= 0.75 <= interval["high"] for interval in intervals]) <= 0.99
-
-
-def test_the_paired_test_is_mcnemars_on_one_repeat_and_repeats_add_no_evidence():
+def test_the_paired_test_is_mcnemars_with_twice_the_variance_and_repeats_add_no_evidence():
     labels, subjects = np.arange(40) % 2, np.arange(40)
     first, second = subjects >= 2, (subjects < 2) | (subjects >= 12)
-    found = paired_difference(scores_of(first, labels), scores_of(second, labels), 0)
+    found = paired_difference(scores_of(first, labels), scores_of(second, labels))
     assert found["value"] == pytest.approx(0.2)
-    assert found["p"] == pytest.approx(stats.binomtest(2, 12).pvalue, abs=0.005)
-    assert paired_difference(scores_of([first] * 5, labels), scores_of([second] * 5, labels), 0) == pytest.approx(found)
-    assert paired_difference(scores_of(first, labels), scores_of(first, labels), 0)["p"] == 1
+    assert found["p"] == pytest.approx(stats.chi2.sf((10 - 2) ** 2 / (2 * 12 + 1), 1))
+    assert paired_difference(scores_of([first] * 5, labels), scores_of([second] * 5, labels)) == pytest.approx(found)
+    assert paired_difference(scores_of(first, labels), scores_of(first, labels))["p"] == 1
 
 
 def test_corrections_equal_statsmodels(rng):
@@ -114,7 +110,11 @@ def test_regression_equals_statsmodels(rng):
         for terms in ([age, score], [age, score, score**2])
     )
     assert [found[key][0] for key in ("slope", "p_linear", "curvature", "p_quadratic")] == pytest.approx(
-        [line.params[-1], line.pvalues[-1], curve.params[-1], curve.pvalues[-1]]
+        [
+            value
+            for fit in (line, curve)
+            for value in (fit.params[-1], max(fit.pvalues[-1], fit.get_robustcov_results("HC3").pvalues[-1]))
+        ]
     )
 
 

@@ -62,6 +62,22 @@ def test_prediction_matches_channels_by_name_resamples_and_names_what_is_missing
     assert "ill" in cli("predict", "out", "new/plain.edf").out
 
 
+@pytest.mark.parametrize(
+    ("words", "said", "prevalence"),
+    [
+        ("calibrate=false", "is not a probability", 0.5),
+        ("calibrate=true", "was calibrated", 0.5),
+        ("head.class_weight={ill:3}", "75% ill", 0.75),
+    ],
+)
+def test_predict_says_whether_its_number_is_a_probability_and_for_whom(train, cli, cohort, words, said, prevalence):
+    train("features=spectral", words)
+    assert said in cli("predict", "out", cohort / "ill/p01.edf").out
+    (answer,) = json.loads(cli("predict", "out", cohort / "ill/p01.edf", "--json").out)
+    assert (answer["calibrated"], answer["prevalence"]["ill"]) == (words == "calibrate=true", prevalence)
+    assert answer["probability"] == answer["probabilities"]["ill"]
+
+
 def test_a_users_encoder_is_imported_from_a_model_only_on_trust(train, cli, cohort, monkeypatch):
     Path("mine.py").write_text(
         "from torch import nn\nclass Net(nn.Conv1d):\n    def __init__(self, n_chans, width=2):\n        "

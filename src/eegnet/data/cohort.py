@@ -3,7 +3,8 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ class Cohort:
     subjects_from: str
     labels_from: str | None
     covariates: dict[str, dict[str, str]]
+    ranks: dict[str, int] = field(default_factory=dict)  # recording -> its place in an order that no name affects
 
     @property
     def fingerprint(self) -> str:
@@ -212,7 +214,25 @@ def open_cohort(
         require_classes(sorted({entry.label or "" for entry in labelling.entries}), labelling.labels_from or "")
     found, problems = survey_all(labelling.entries, settings, cache, progress)
     refuse_or_skip(problems, len(labelling.entries), settings.skip_unreadable)
-    return assemble(labelling, found, settings)
+    return _ordered_by_signal(assemble(labelling, found, settings), cache)
+
+
+def _ordered_by_signal(cohort: Cohort, cache: Cache) -> Cohort:
+    """Number recordings and groups by their signals, so that renaming a file, subject or class changes no fold."""
+    keys, settings = {}, cohort.settings
+    for entry, found in zip(cohort.entries, cohort.surveys):
+        if settings.channels:  # pipelines that keep different channels must still share their folds
+            with suppress(EEGNetError):
+                found = survey(entry.path, cache, None, settings.sfreq, settings.unit)
+        keys[entry] = (found.marks, f"{found.amplitude:.4g}", found.content)
+    entries = sorted(keys, key=keys.__getitem__)
+    groups = list(dict.fromkeys(cohort.groups[entry.subject] for entry in entries))
+    numbers = {group: number for number, group in enumerate(groups)}
+    return replace(
+        cohort,
+        groups={subject: numbers[group] for subject, group in cohort.groups.items()},
+        ranks={entry.name: rank for rank, entry in enumerate(entries)},
+    )
 
 
 def require_classes(classes: list[str], source: str) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
+from eegnet.data.positive import label_key, positive_class
 from eegnet.data.settings import DataSettings, grouping
 from eegnet.errors import EEGNetError, listed, require, unknown, warn
 from eegnet.io.labels import Table, id_key, read_table
@@ -14,9 +15,6 @@ _BIDS_SUBJECT = re.compile(r"(?:^|[/_])(sub-[^\W_]+)", re.IGNORECASE)
 _NOT_CLASSES = re.compile(r"sub-.*|train(ing)?|test(ing)?|val(id(ation)?)?|eval|dev", re.IGNORECASE)
 _REPEAT_SUFFIX = re.compile(
     r"[-_ .]+(run|ses|session|visit|rec|part|trial|day|t)?[-_ ]?\d{1,2}$|[-_ ](e[oc]|pre|post|rest|task)$", re.I
-)
-_CONTROL = re.compile(
-    r"c|cn|hc|nc|h|0|no|false|ctl|ctrl|controls?|well|healthy.*|norm(al)?|rest|background|standard|non.*", re.I
 )
 OWN_SUBJECT = "each file is taken as its own subject; if one person has several files, set data.pattern"
 
@@ -89,7 +87,7 @@ def label_files(files: dict[str, Path], table_file: Path | None, settings: DataS
             else f"{subjects_from}; for {len(anonymous)} files, {OWN_SUBJECT}"
         )
     people_spelling = _spellings([subjects[name] or "" for name in kept], id_key)
-    label_spelling = _spellings([labels.get(name) or "" for name in kept], _label_key)
+    label_spelling = _spellings([labels.get(name) or "" for name in kept], label_key)
     entries = [
         Entry(name, files[name], people_spelling[subjects[name] or ""], label_spelling[labels.get(name) or ""] or None)
         for name in kept
@@ -175,10 +173,6 @@ def _own_subjects(names: list[str]) -> dict[str, str]:
     return {name: name.rpartition(".")[0] if clash else stem for name, stem in stems.items()}
 
 
-def _label_key(label: str) -> str:
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(label.split()).casefold())
-
-
 def _spellings(texts: list[str], key: Callable[[str], str]) -> dict[str, str]:
     """Each text -> the commonest of the spellings that share its key."""
     chosen: dict[str, str] = {}
@@ -197,28 +191,18 @@ def _covariates(table: Table, keys: dict[str, str], entries: list[Entry]) -> dic
 
 def class_names(found: list[str], settings: DataSettings) -> dict[str, str]:
     """Each label that is kept -> its class, after data.classes and data.against_rest."""
-    by_key = {_label_key(label): label for label in found}
+    by_key = {label_key(label): label for label in found}
     names = {label: label for label in sorted(found)}
     if settings.classes is not None:
         names = {}
         for name, members in grouping(settings.classes, "data.classes").items():
             for member in members:
-                if _label_key(member) not in by_key:
+                if label_key(member) not in by_key:
                     raise unknown("label in data.classes", member, sorted(found))
-                label = by_key[_label_key(member)]
+                label = by_key[label_key(member)]
                 names[label] = name if isinstance(settings.classes, dict) else label
     if settings.against_rest and len(set(names.values())) > 2:
         require(settings.positive, "data.against_rest needs data.positive: the class to set against all others.")
         positive = positive_class(list(dict.fromkeys(names.values())), settings.positive)
         names = {label: name if name == positive else f"not {positive}" for label, name in names.items()}
     return names
-
-
-def positive_class(classes: list[str], chosen: str | None) -> str:
-    """As chosen, or else the last class that does not sound like a control group."""
-    if chosen is None:
-        return ([name for name in classes if not _CONTROL.fullmatch(name)] or classes)[-1]
-    for name in classes:
-        if _label_key(name) == _label_key(chosen):
-            return name
-    raise unknown("class in data.positive", chosen, classes)

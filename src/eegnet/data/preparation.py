@@ -28,6 +28,8 @@ from eegnet.preprocess.linear import resample
 from eegnet.preprocess.registry import WINDOW_STEP
 from eegnet.preprocess.rejection import reject
 
+_ROUNDING = 1e-6  # what float32 leaves of a signal that cancels
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -46,6 +48,11 @@ class Reading:
             )
 
 
+def _largest_swing(recording: Recording) -> float:
+    low, high = recording.data.aminmax(dim=1)
+    return float((high - low).max())
+
+
 class Windowed:
     """One recording under one recipe. Nothing is read or computed until the cache turns out to lack it."""
 
@@ -61,14 +68,17 @@ class Windowed:
         """(samples, channels), so that a window is one read."""
         if known := self.cache.get("signals", self.signal_key):
             return known
-        cleaned = clean(self.reading.load(self.path, self.steps), self.steps)
+        recording = self.reading.load(self.path, self.steps)
+        swing = _largest_swing(recording)
+        cleaned = clean(recording, self.steps)
         meta = {"sfreq": cleaned.sfreq, "breaks": cleaned.breaks, "events": cleaned.events}
         meta |= {"channels": cleaned.channels, "changes": cleaned.changes}
+        meta["is_flat"] = swing == 0 or _largest_swing(cleaned) < _ROUNDING * swing
         return self.cache.put("signals", self.signal_key, meta, cleaned.data.numpy().T)
 
     @cached_property
     def plan(self) -> dict[str, Any]:
-        """sfreq, channels, changes, size, starts, events (one name per window) and the number rejected."""
+        """sfreq, channels, changes, is_flat, size, starts, events (one name per window) and the number rejected."""
         if known := self.cache.get("windows", self.key):
             return known.meta
         signal, window, choice = self.signal.meta, self.recipe.window, self.recipe.events
@@ -82,7 +92,7 @@ class Windowed:
             extents = np.array([np.ptp(self.signal.rows(start, start + size), axis=0) for start, _ in placed])
             kept = [place for place, bad in zip(placed, reject(extents, **self.rejection)) if not bad]
         plan = {"sfreq": signal["sfreq"], "size": size, "rejected": len(placed) - len(kept)}
-        plan |= {"channels": signal["channels"], "changes": signal["changes"]}
+        plan |= {key: signal[key] for key in ("channels", "changes", "is_flat")}
         plan |= {"starts": [place.start for place in kept], "events": [place.event for place in kept]}
         return self.cache.put("windows", self.key, plan).meta
 

@@ -1,8 +1,11 @@
-"""Stratified splits that never part a subject."""
+"""Stratified splits that never part a subject.
+
+They depend on the groups' numbers, which follow the signals, and never on how the classes are numbered.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,18 +22,19 @@ class Split:
 
 
 def label_sets(groups: np.ndarray, labels: np.ndarray) -> dict[tuple[int, ...], list[int]]:
-    """The groups that have each combination of labels."""
+    """The groups that have each combination of labels, in the order of each combination's first group."""
     owned = defaultdict(list)
     for group, label in np.unique(np.stack([groups, labels], 1), axis=0).tolist():
         owned[group].append(label)
     strata = defaultdict(list)
     for group, own in owned.items():
         strata[tuple(own)].append(group)
-    return dict(sorted(strata.items()))
+    return dict(strata)
 
 
 def groups_per_class(groups: np.ndarray, labels: np.ndarray, n_classes: int = 0) -> np.ndarray:
-    return np.bincount(np.unique(np.stack([groups, labels]), axis=1)[1], minlength=n_classes)
+    width = labels.max(initial=0) + 1
+    return np.bincount(np.unique(groups * width + labels) % width, minlength=n_classes)
 
 
 def _split(groups: np.ndarray, tested: Sequence[int] | np.ndarray, repeat: int, fold: int) -> Split:
@@ -42,11 +46,36 @@ def _trains_on_every_class(split: Split, labels: np.ndarray) -> bool:
     return len(split.test) > 0 and len(np.unique(labels[split.train])) == len(np.unique(labels))
 
 
+def _evened(splits: list[Split], groups: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> list[Split]:
+    """Leave a few more subjects out of training, so that every fold trains on as many of each class.
+
+    Otherwise the class that is short in training is the one being tested, and noise scores far from chance.
+    """
+    n_classes = labels.max() + 1
+    counts = [groups_per_class(groups[split.train], labels[split.train], n_classes) for split in splits]
+    fewest = np.maximum(np.min(counts, axis=0), 1)
+    labels_of = {group: list(own) for own, members in label_sets(groups, labels).items() for group in members}
+    evened = []
+    for split, count in zip(splits, counts):
+        spare, left_out = count - fewest, []
+        for group in rng.permutation(np.unique(groups[split.train])).tolist():
+            if all(spare[label] > 0 for label in labels_of[group]):
+                spare[labels_of[group]] -= 1
+                left_out.append(group)
+        evened.append(replace(split, train=split.train[~np.isin(groups[split.train], left_out)]))
+    return evened
+
+
 def k_fold(
     groups: np.ndarray, labels: np.ndarray, folds: int, rng: np.random.Generator, repeat: int = 0
 ) -> list[Split]:
     dealt = np.concatenate([rng.permutation(members) for members in label_sets(groups, labels).values()])
-    return [_split(groups, dealt[fold::folds], repeat, fold) for fold in range(folds)]
+    return _evened([_split(groups, dealt[fold::folds], repeat, fold) for fold in range(folds)], groups, labels, rng)
+
+
+def leave_one_out(groups: np.ndarray, labels: np.ndarray, rng: np.random.Generator, repeat: int = 0) -> list[Split]:
+    splits = [_split(groups, [group], repeat, fold) for fold, group in enumerate(np.unique(groups))]
+    return _evened(splits, groups, labels, rng)
 
 
 def hold_out(
@@ -74,11 +103,9 @@ def outer_splits(
 ) -> list[Split]:
     counts = groups_per_class(groups, labels, len(classes))
     needed = cv.folds if cv.name == "kfold" else 2
-    remedy = (
-        f"Use cv.folds={counts.min()} or cv=loso."
-        if counts.min() >= 2
-        else "Add subjects, or drop the class with data.classes."
-    )
+    remedy = "Add subjects, or drop the class with data.classes."
+    if counts.min() >= 2:
+        remedy = f"Use cv.folds={counts.min()}, with cv.repeats=5 to steady the score."
     require(
         counts.min() >= needed,
         f"Too few subjects for {f'{cv.folds} folds' if cv.name == 'kfold' else cv.name}: each class needs {needed}, "
@@ -92,9 +119,9 @@ def outer_splits(
         elif cv.name == "holdout":
             splits.append(hold_out(groups, labels, cv.test_fraction, rng, repeat))
         else:
-            splits += [_split(groups, [group], repeat, fold) for fold, group in enumerate(np.unique(groups))]
+            splits += leave_one_out(groups, labels, rng, repeat)
     require(
         all(_trains_on_every_class(split, labels) for split in splits),
-        "A fold would have no training subject of some class. Use cv=loso, or drop the class with data.classes.",
+        "A fold would have no training subject of some class. Raise cv.folds, or drop the class with data.classes.",
     )
     return splits

@@ -9,10 +9,11 @@ import torch
 from eegnet.data.cache import Cache
 from eegnet.data.cohort import Cohort, Progress, refuse_or_skip, silently
 from eegnet.data.datasets import Labelled, Layout
-from eegnet.data.labelling import class_names, positive_class
+from eegnet.data.labelling import class_names
+from eegnet.data.positive import positive_class
 from eegnet.data.preparation import Reading, Windowed, build_inputs, why_no_windows
 from eegnet.data.settings import Recipe, grouping
-from eegnet.errors import listed, unknown, warn
+from eegnet.errors import listed, require, unknown, warn
 from eegnet.preprocess import resolve_steps
 from eegnet.preprocess.registry import WINDOW_STEP
 
@@ -56,7 +57,8 @@ def prepare(
 
     reading, usable, problems = reading_of(cohort), {}, {}
     rejected: dict[str, list[int]] = {}
-    for entry, survey in progress(list(zip(cohort.entries, cohort.surveys)), "Cleaning"):
+    in_order = sorted(zip(cohort.entries, cohort.surveys), key=lambda pair: cohort.ranks[pair[0].name])
+    for entry, survey in progress(in_order, "Cleaning"):
         recording = Windowed(entry.path, survey.content, reading, recipe, cache)
         if recording.plan["starts"]:
             usable[entry] = recording
@@ -65,7 +67,12 @@ def prepare(
         tally = rejected.setdefault(entry.subject, [0, 0])
         tally[0] += recording.plan["rejected"]
         tally[1] += recording.plan["rejected"] + len(recording.plan["starts"])
-    refuse_or_skip(problems, len(cohort.entries), cohort.settings.skip_unreadable)
+    refuse_or_skip(dict(sorted(problems.items())), len(cohort.entries), cohort.settings.skip_unreadable)
+    require(
+        not all(recording.plan["is_flat"] for recording in usable.values()),
+        "The cohort has no signal: every recording is flat, or is after cleaning. Look at it with `eegnet inspect`, "
+        "and check data.channels and preprocess; the average reference leaves nothing of identical channels.",
+    )
     if lost := sorted(((-bad / total, f"{name} {bad}/{total}") for name, (bad, total) in rejected.items() if bad)):
         bad, total = np.sum(list(rejected.values()), axis=0)
         warn(f"Rejected {bad} of {total} windows, most from {listed((text for _, text in lost), 6)}.")
@@ -100,5 +107,5 @@ def prepare(
         files=[entry.name for entry in entries],
         onsets=onsets[kept],
         events=events[kept],
-        rejected=rejected if WINDOW_STEP in resolve_steps(recipe.preprocess) else {},
+        rejected=dict(sorted(rejected.items())) if WINDOW_STEP in resolve_steps(recipe.preprocess) else {},
     )

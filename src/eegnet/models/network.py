@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -80,6 +81,14 @@ class Network(nn.Module):
             scale.fit(values)
         if self.encoder is not None:
             self.signal_scale.fit(sample.signals)
+
+    def deal_outputs(self, labels: np.ndarray) -> None:
+        """Hand the random output weights to the classes in the order they appear, which their names do not affect."""
+        places = np.argsort(np.argsort(np.unique(labels, return_index=True)[1]))
+        layers = [layer for layer in self.classifier.modules() if isinstance(layer, nn.Linear)]
+        if layers and layers[-1].out_features == len(places):
+            for parameter in layers[-1].parameters():
+                parameter.data = parameter.data[places]
 
     def embed(self, batch: Batch) -> Tensor:
         parts = [batch.columns]

@@ -22,7 +22,8 @@ def training_report(result: Result, folder: Path) -> None:
     page.text(
         f"{metrics['n_windows']} windows from {metrics['n_recordings']} recordings. Subjects: "
         f"{metrics['subjects_from']}. "
-        "Intervals resample subjects, and per-window scores weigh every subject alike."
+        "Intervals allow for the luck of who was tested and who was trained on. "
+        "Per-window scores weigh every subject alike."
     )
     if "permutation" in metrics["checks"]:
         page.figure(
@@ -94,7 +95,7 @@ def _details(page: Page, results: Sequence[Result], matrices: Sequence[tuple[str
     page.table(
         ["subject", "class", *(result.name for result in alike)],
         rows,
-        folded="Probability of the true class, as a table",
+        folded="Score of the true class, as a table",
     )
 
     stages = [
@@ -114,12 +115,13 @@ def _details(page: Page, results: Sequence[Result], matrices: Sequence[tuple[str
         page.heading("What mattered")
         page.text(
             "How much worse the held-out subjects were scored when one family, band or electrode was hidden from the "
-            "fitted model. Things that carry the same information cover for each other, so small does not mean useless."
+            "fitted model, with 95% intervals. Things that carry the same information cover for each other, so small "
+            "does not mean useless. Bands are compared with all broadband and relative measures hidden too."
         )
         for index, result in enumerate(explained):
             page.figure(
                 f"importance-{index + 1}" if several else "importance",
                 result.name,
                 figures.importance,
-                result.metrics["importance"],
+                result.metrics["importance_intervals"],
             )

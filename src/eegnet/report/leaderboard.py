@@ -11,7 +11,7 @@ import pandas as pd
 from eegnet.errors import listed
 from eegnet.report.result import Result
 from eegnet.report.tables import write_frame
-from eegnet.report.wording import BETTER, against_chance, caveats, estimate, protocol
+from eegnet.report.wording import caveats, estimate, protocol
 from eegnet.stats.comparison import holm, paired_difference
 
 ALPHA = 0.05
@@ -25,11 +25,11 @@ class Leaderboard:
     differences: list[dict[str, Any]]  # between runs that share subjects and folds
 
     @classmethod
-    def of(cls, results: list[Result], failures: dict[str, str], seed: int) -> "Leaderboard":
+    def of(cls, results: list[Result], failures: dict[str, str]) -> "Leaderboard":
         ranked = sorted(results, key=lambda r: (-round(r.score["value"], 9), -r.metrics["subject"]["auroc"]["value"]))
         pairs = [(a, b) for a, b in combinations(ranked, 2) if a.pairs_with(b)]
         differences: list[dict[str, Any]] = [
-            {"first": a.name, "second": b.name, **paired_difference(a.units, b.units, seed)} for a, b in pairs
+            {"first": a.name, "second": b.name, **paired_difference(a.units, b.units)} for a, b in pairs
         ]
         for difference, adjusted in zip(differences, holm(np.array([d["p"] for d in differences]))):
             difference["p_holm"] = float(adjusted)
@@ -55,7 +55,7 @@ class Leaderboard:
                 f"The best of {len(self.results)} is optimistic, because it was picked by the same test subjects that "
                 "scored it."
             )
-        if against_chance(best.metrics) != BETTER:
+        if not best.metrics["verdict"]["better_than_chance"]:
             lines.append("Even the best is not shown to beat chance.")
         return [*lines, *caveats(best.metrics), protocol(best.metrics)]
 

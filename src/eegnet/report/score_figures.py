@@ -10,8 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from eegnet.report.page import COLOURS, panels, short
 from eegnet.report.result import Result
 from eegnet.report.scalp import placeable, scalp_map
+from eegnet.stats.intervals import Estimate
 
-_CALIBRATION_BINS = 5
+_CALIBRATION_BINS, _MOST_BARS = 5, 20
 
 
 def ranking(results: Sequence[Result]) -> Figure:
@@ -55,7 +56,11 @@ def roc_and_calibration(results: Sequence[Result]) -> Figure:
     for axis in (roc, calibration):
         axis.plot([0, 1], [0, 1], color="#999", ls="--", lw=1)
     roc.set(title="ROC", xlabel="1 − specificity", ylabel="sensitivity")
-    calibration.set(title="Calibration", xlabel="predicted probability", ylabel="observed share")
+    calibration.set(
+        title="Calibration",
+        xlabel="predicted probability" if results[0].metrics["calibrated"] else "score",
+        ylabel="observed share",
+    )
     if len(curves) > 1:
         roc.legend(loc="lower right", fontsize=8)
     return figure
@@ -104,7 +109,7 @@ def subject_scores(result: Result) -> Figure:
         rotation=90,
         fontsize=6,
     )
-    axis.set(ylabel="probability of the true class", ylim=(-0.02, 1.02), xlim=(-1, len(order)))
+    axis.set(ylabel="score of the true class", ylim=(-0.02, 1.02), xlim=(-1, len(order)))
     figure.legend(loc="outside upper center", ncols=min(6, len(result.classes)))
     return figure
 
@@ -136,24 +141,29 @@ def learning_curves(stages: Sequence[tuple[str, list[dict[str, list[float]]]]]) 
     return figure
 
 
-def importance(found: dict[str, dict[str, float]]) -> Figure:
-    figure, axes = panels(len(found), (3.2, 2.9))
-    for axis, (kind, values) in zip(axes, found.items()):
+def importance(found: dict[str, dict[str, Estimate]]) -> Figure:
+    tallest = min(_MOST_BARS, max(map(len, found.values())))
+    on_scalp = placeable(found.get("electrode", {}))
+    figure, axes = panels(len(found) + on_scalp, (2.6, max(2.6, 0.9 + 0.14 * tallest)))
+    for axis, (kind, rises) in zip(axes, found.items()):
         axis.set_title({"family": "feature families", "band": "bands", "electrode": "electrodes"}[kind])
-        if kind == "electrode" and placeable(values):
-            limit = max(map(abs, values.values())) or 1
-            figure.colorbar(scalp_map(axis, values, limit, labelled=True), ax=axis, shrink=0.7)
-        else:
-            _bars(axis, dict(list(values.items())[:20]))
+        largest = sorted(rises, key=lambda name: -rises[name]["value"])[:_MOST_BARS]
+        _bars(axis, {name: rises[name] for name in (rises if kind == "band" else largest)})
+    if on_scalp:
+        values = {name: rise["value"] for name, rise in found["electrode"].items()}
+        limit = max(map(abs, values.values())) or 1
+        figure.colorbar(scalp_map(axes[-1], values, limit, labelled=True), ax=axes[-1], location="bottom", shrink=0.8)
     return figure
 
 
-def _bars(axis: Any, values: dict[str, float]) -> None:
-    axis.barh(range(len(values)), list(values.values()), height=0.6)
-    axis.set_yticks(range(len(values)), [short(name, 20) for name in values])
+def _bars(axis: Any, rises: dict[str, Estimate]) -> None:
+    low, value, high = ([rise[key] for rise in rises.values()] for key in ("low", "value", "high"))
+    axis.barh(range(len(rises)), value, height=0.6, color=COLOURS[5])
+    axis.hlines(range(len(rises)), low, high, color="#222", lw=1)
+    axis.set_yticks(range(len(rises)), [short(name, 20) for name in rises], fontsize=8)
     axis.axvline(0, color="#333", lw=0.8)
     axis.xaxis.set_major_locator(MaxNLocator(3))
-    axis.set(xlabel="rise in Brier score", ylim=(len(values) - 0.5, -0.5))
+    axis.set(xlabel="rise in Brier score", ylim=(len(rises) - 0.5, -0.5))
 
 
 def permutations(check: dict[str, Any]) -> Figure:

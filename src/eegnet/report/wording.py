@@ -3,14 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from eegnet.stats.chance import guessing_tails
-
 NAMES = {"auroc": "AUROC", "f1": "F1"}
 SYNTHETIC = "The data is synthetic."
-BETTER = "better than"
-_TAIL = 0.025  # one side of a 95% interval
 
 
 def estimate(interval: Mapping[str, float], sign: str = "") -> str:
@@ -47,27 +41,22 @@ def caveats(metrics: Mapping[str, Any]) -> list[str]:
     return lines
 
 
-def against_chance(metrics: Mapping[str, Any]) -> str:
-    """The words that go before "chance". A difference needs both the interval and the test against guessing."""
-    score, chance = metrics["subject"]["balanced_accuracy"], 1 / len(metrics["classes"])
-    if score["low"] <= chance <= score["high"]:
-        return "cannot be told apart from"
-    confusion = np.array(metrics["confusion_matrix"]["subject"])
-    n_scored = max(confusion.sum() / metrics["cv"]["repeats"], metrics["n_tested_subjects"])
-    if min(guessing_tails(confusion, n_scored, score["value"])) > _TAIL:
-        return f"too few {metrics['split_by']}s to tell it from"
-    return BETTER if score["low"] > chance else "worse than"
-
-
 def verdict(metrics: Mapping[str, Any]) -> list[str]:
-    score, chance, unit = metrics["subject"]["balanced_accuracy"], 1 / len(metrics["classes"]), metrics["split_by"]
-    judged = against_chance(metrics)
-    lines = [
-        f"On {metrics['n_tested_subjects']} {unit}s that the model had not seen, balanced accuracy is "
-        f"{score['value']:.2f} "
-        f"(95% interval {score['low']:.2f} to {score['high']:.2f}): {judged} chance, which is {chance:.2f}.",
-    ]
-    return [*lines, *caveats(metrics), *check_lines(metrics), protocol(metrics)]
+    return [metrics["verdict"]["text"], *caveats(metrics), *check_lines(metrics), protocol(metrics)]
+
+
+def score_word(calibrated: bool) -> str:
+    return "probability" if calibrated else "score"
+
+
+def score_meaning(calibrated: bool, prevalence: Mapping[str, float] | None) -> str:
+    kind = "The score is not a probability: train with calibrate=true for one. It assumes"
+    if calibrated:
+        kind = "The probability was calibrated on held-out subjects. It assumes"
+    if prevalence is None:
+        return f"{kind} the mix of classes that head.class_weight gave the training cohort."
+    mix = ", ".join(f"{share:.0%} {name}" for name, share in prevalence.items())
+    return f"{kind} a prevalence of {mix}; where a class is rarer, it is less likely than shown."
 
 
 def check_lines(metrics: Mapping[str, Any]) -> list[str]:

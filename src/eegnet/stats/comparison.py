@@ -1,11 +1,10 @@
 """Paired comparison of two pipelines that were scored on the same subjects in the same folds."""
 
 import numpy as np
+from scipy import stats
 
-from eegnet.stats.metrics import Scores, resampled_metrics, tested_counts
-from eegnet.stats.resampling import interval
-
-_FLIPS = 20_000
+from eegnet.stats.intervals import SMOOTH_INFLATION, Z, estimate
+from eegnet.stats.metrics import Scores
 
 
 def _contributions(scores: Scores) -> np.ndarray:
@@ -17,15 +16,17 @@ def _contributions(scores: Scores) -> np.ndarray:
     return np.bincount(scores.groups, shares.mean(0))
 
 
-def paired_difference(first: Scores, second: Scores, seed: int) -> dict[str, float]:
-    """First less second in balanced accuracy, with a bootstrap interval and a two-sided sign-flip p-value."""
-    counts = tested_counts(first, seed)
-    a, b = (resampled_metrics(scores, 0, counts, auroc=False)["balanced_accuracy"] for scores in (first, second))
+def paired_difference(first: Scores, second: Scores) -> dict[str, float]:
+    """First less second in balanced accuracy, with an interval and a two-sided p-value that agree with each other.
+
+    This is McNemar's test with the variance that cross-validation needs. One made-up disagreement keeps the interval
+    from having no width.
+    """
     differences = _contributions(first) - _contributions(second)
-    differences = differences[differences != 0]
-    flipped = np.random.default_rng(seed).choice(np.array([-1, 1], np.int8), (_FLIPS, len(differences))) @ differences
-    as_large = np.sum(np.abs(flipped) >= abs(differences.sum()) - 1e-12)
-    return interval(a - b) | {"p": float((1 + as_large) / (1 + _FLIPS))}
+    value, one_subject = differences.sum(), 1 / first.tested.any(0).sum()
+    error = np.sqrt(SMOOTH_INFLATION * np.square(differences).sum() + one_subject**2)
+    p = float(2 * stats.norm.sf(abs(value) / error))
+    return estimate(value, max(-1, value - Z * error), min(1, value + Z * error)) | {"p": p}
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:

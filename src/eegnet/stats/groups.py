@@ -19,15 +19,16 @@ def _constant_columns_allowed() -> Iterator[None]:
 
 
 def _tests(a: np.ndarray, b: np.ndarray, effect: np.ndarray, margin: np.ndarray, t: Any, p_rank: np.ndarray) -> Tests:
-    effect, margin = np.nan_to_num(effect, posinf=np.inf, neginf=-np.inf), np.nan_to_num(margin, posinf=0)
+    is_known = np.isfinite(margin)  # nothing varies where it is not
+    effect = np.nan_to_num(effect, posinf=np.inf, neginf=-np.inf)
     return {
         "n_first": np.full(a.shape[1], len(a)),
         "n_second": np.full(a.shape[1], len(b)),
         "mean_first": a.mean(0),
         "mean_second": b.mean(0),
         "effect": effect,
-        "effect_low": effect - margin,
-        "effect_high": effect + margin,
+        "effect_low": np.where(is_known, effect - margin, -np.inf),
+        "effect_high": np.where(is_known, effect + margin, np.inf),
         "t": np.where(np.isnan(t.statistic), 0, t.statistic),
         "p_t": np.nan_to_num(t.pvalue, nan=1),
         "p_rank": np.nan_to_num(p_rank, nan=1),
@@ -35,7 +36,11 @@ def _tests(a: np.ndarray, b: np.ndarray, effect: np.ndarray, margin: np.ndarray,
 
 
 def independent_tests(a: np.ndarray, b: np.ndarray) -> Tests:
-    """Welch's t-test, Kruskal-Wallis, and Hedges' g of a less b with its large-sample 95% interval."""
+    """A t-test, Kruskal-Wallis, and Hedges' g of a less b with its large-sample 95% interval.
+
+    Welch's test errs where a small group of skewed values happens to be tight, and Student's where it truly varies
+    more. Each is cautious where the other errs, so the larger p-value is taken. For equal groups that is Welch's.
+    """
     n, m = len(a), len(b)
     with _constant_columns_allowed():
         pooled = np.sqrt((n * a.var(0) + m * b.var(0)) / (n + m - 2))
@@ -44,7 +49,8 @@ def independent_tests(a: np.ndarray, b: np.ndarray) -> Tests:
         ranks = stats.rankdata(np.concatenate([a, b]), axis=0)
         between = sum(len(side) * (side.mean(0) - ranks.mean(0)) ** 2 for side in (ranks[:n], ranks[n:]))
         p_rank = stats.chi2.sf(between / ranks.var(0, ddof=1), 1)
-        return _tests(a, b, g, margin, stats.ttest_ind(a, b, equal_var=False), p_rank)
+        tests = _tests(a, b, g, margin, stats.ttest_ind(a, b, equal_var=False), p_rank)
+        return tests | {"p_t": np.fmax(tests["p_t"], stats.ttest_ind(a, b).pvalue)}
 
 
 def paired_tests(a: np.ndarray, b: np.ndarray) -> Tests:

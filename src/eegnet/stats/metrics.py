@@ -1,12 +1,13 @@
-"""Classification metrics, averaged over repeats, with intervals that resample subjects."""
+"""Classification metrics, averaged over repeats, with intervals in which the subject is the unit."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from eegnet.stats.resampling import bootstrap_counts, interval
+from eegnet.stats.intervals import COUNT_INFLATION, SMOOTH_INFLATION, Estimate, score_interval
 
 METRICS = ("balanced_accuracy", "auroc", "accuracy", "sensitivity", "specificity", "precision", "f1")
+_DOUBT = 5  # subjects' worth of weight on the assumption that a subject's windows are all right or all wrong
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Scores:
     probabilities: np.ndarray  # (repeats, items, classes); NaN where a repeat did not test an item
     labels: np.ndarray
     groups: np.ndarray
-    weights: np.ndarray
+    weights: np.ndarray  # those of one subject and label sum to 1
 
     @property
     def tested(self) -> np.ndarray:
@@ -39,76 +40,113 @@ def _divide(numerator: np.ndarray, denominator: np.ndarray, empty: float = np.na
     return np.divide(numerator, denominator, out=np.full(np.shape(numerator), empty, float), where=denominator > 0)
 
 
-def _mean_of_known(values: np.ndarray, axis: int) -> np.ndarray:
-    return _divide(np.nansum(values, axis), (~np.isnan(values)).sum(axis))
+def area_under_roc(score: np.ndarray, is_positive: np.ndarray, weights: np.ndarray) -> float:
+    """Weighted Mann-Whitney: how often a positive outscores a negative, with ties as half."""
+    order = np.argsort(score[~is_positive])
+    negatives, running = score[~is_positive][order], np.r_[0, np.cumsum(weights[~is_positive][order])]
+    below = sum(running[np.searchsorted(negatives, score[is_positive], side)] for side in ("left", "right")) / 2
+    pairs = weights[is_positive].sum() * running[-1]
+    return float(np.clip(weights[is_positive] @ below / pairs, 0, 1)) if pairs else np.nan
 
 
-def _auroc(
-    score: np.ndarray, is_positive: np.ndarray, groups: np.ndarray, weights: np.ndarray, counts: np.ndarray
-) -> np.ndarray:
-    """Weighted Mann-Whitney. Wins are summed per pair of groups, so each resample is one matrix product."""
-    n = counts.shape[1]
-    wins, positive_scores = np.zeros((n, n)), score[is_positive]
-    for group in np.unique(groups[~is_positive]):
-        own = np.flatnonzero(~is_positive & (groups == group))
-        own = own[np.argsort(score[own])]
-        running = np.r_[0, np.cumsum(weights[own])]
-        below = sum(running[np.searchsorted(score[own], positive_scores, side)] for side in ("left", "right")) / 2
-        wins[:, group] = np.bincount(groups[is_positive], weights[is_positive] * below, n)
-    positives, negatives = (
-        counts @ np.bincount(groups[side], weights[side], n) for side in (is_positive, ~is_positive)
-    )
-    return _divide(((counts @ wins) * counts).sum(1), positives * negatives).clip(0, 1)
+def _weighted_confusions(scores: Scores) -> np.ndarray:
+    """(repeats, true class, predicted class), in subjects."""
+    repeats, _, classes = scores.probabilities.shape
+    matrices = np.zeros((repeats, classes, classes))
+    repeat, item = np.nonzero(scores.tested)
+    np.add.at(matrices, (repeat, scores.labels[item], scores.predicted[repeat, item]), scores.weights[item])
+    return matrices
 
 
-def resampled_metrics(scores: Scores, positive: int, counts: np.ndarray, auroc: bool = True) -> dict[str, np.ndarray]:
-    """Each metric under each row of group counts. With more than two classes, the mean over one-against-rest."""
-    k = scores.probabilities.shape[-1]
-    classes = [positive] if k == 2 else list(range(k))
-    repeats = []
-    for probabilities, tested in zip(scores.probabilities, scores.tested):
-        p, labels, groups, weights = (a[tested] for a in (probabilities, scores.labels, scores.groups, scores.weights))
-        by_group = np.zeros((counts.shape[1], k, k))
-        np.add.at(by_group, (groups, labels, p.argmax(1)), weights)
-        matrix = np.tensordot(counts, by_group, 1)
-        hits, actual, called = matrix.diagonal(0, 1, 2), matrix.sum(2), matrix.sum(1)
-        total = actual.sum(1, keepdims=True)
-        per_class = {
-            "sensitivity": _divide(hits, actual)[:, classes],
-            "specificity": _divide(total - actual - called + hits, total - actual)[:, classes].clip(0, 1),
-            "precision": _divide(hits, called, 0)[:, classes],
-            "f1": _divide(2 * hits, actual + called, 0)[:, classes],
-            "balanced_accuracy": _divide(hits, actual),
-            "accuracy": _divide(hits.sum(1, keepdims=True), total),
-        }
-        if auroc:
-            per_class["auroc"] = np.stack([_auroc(p[:, c], labels == c, groups, weights, counts) for c in classes], 1)
-        repeats.append({name: _mean_of_known(values, 1) for name, values in per_class.items()})
+def _fractions(matrices: np.ndarray, classes: list[int]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Each metric is the mean over classes of a fraction: (its values, how many subjects each is out of)."""
+    hits, actual, called = matrices.diagonal(0, 1, 2), matrices.sum(2), matrices.sum(1)
+    total = actual.sum(1, keepdims=True)
+    others, either = total - actual, actual + called - hits
     return {
-        name: _mean_of_known(np.array([repeat[name] for repeat in repeats]), 0)
-        for name in METRICS
-        if name in repeats[0]
+        "balanced_accuracy": (_divide(hits, actual), actual),
+        "accuracy": (hits.sum(1, keepdims=True) / total, total),
+        "sensitivity": (_divide(hits, actual)[:, classes], actual[:, classes]),
+        "specificity": (_divide(total - either, others)[:, classes].clip(0, 1), others[:, classes]),
+        "precision": (_divide(hits, called, 0)[:, classes], called[:, classes]),
+        "f1": (_divide(2 * hits, actual + called, 0)[:, classes], either[:, classes]),
     }
 
 
-def tested_counts(scores: Scores, seed: int) -> np.ndarray:
-    """Bootstrap counts over the groups that were ever tested."""
-    tested = scores.tested.any(0)
-    counts = bootstrap_counts(scores.groups[tested], scores.labels[tested], seed)
-    return np.pad(counts, ((0, 0), (0, scores.groups.max() + 1 - counts.shape[1])))
+def _variance_factor(scores: Scores) -> float:
+    """The variance of these scores, relative to that of one right-or-wrong answer from each tested subject and label.
+
+    Many windows that vary lower it, and so do repeats that test other subjects. Labels of one subject that succeed and
+    fail together raise it.
+    """
+    classes, n_groups = scores.probabilities.shape[-1], scores.groups.max() + 1
+    by_unit = by_group = single_answers = 0.0
+    for predicted, tested in zip(scores.predicted, scores.tested):
+        labels, weights = scores.labels[tested], scores.weights[tested]
+        correct, sizes = predicted[tested] == labels, np.bincount(labels, weights, classes)
+        recall = _divide(np.bincount(labels, weights * correct, classes), sizes, 0)
+        errors = np.zeros((n_groups, classes))
+        np.add.at(errors, (scores.groups[tested], labels), weights * (correct - recall[labels]) / sizes[labels])
+        by_unit += np.square(errors).sum()
+        by_group += np.square(errors.sum(1)).sum()
+        single_answers += _divide(recall * (1 - recall), sizes, 0).sum()
+
+    factor = 1.0
+    if single_answers > 1e-9:
+        n = len(np.unique(scores.groups[scores.tested.any(0)]))
+        factor = (n * by_unit / single_answers + _DOUBT) / (n + _DOUBT) * max(1, by_group / max(by_unit, 1e-12))
+    how_often = scores.tested.mean(0)
+    return factor * (scores.weights @ how_often**2) / (scores.weights @ how_often)
 
 
-def summarise(scores: Scores, positive: int, seed: int) -> dict[str, dict[str, float]]:
-    return {
-        name: interval(values)
-        for name, values in resampled_metrics(scores, positive, tested_counts(scores, seed)).items()
-    }
+def _auroc(scores: Scores, classes: list[int], sizes: np.ndarray, factor: float) -> Estimate:
+    """The variance is Hanley and McNeil's, in the form that treats the two sides alike (Newcombe 2006)."""
+    areas = [
+        area_under_roc(p[tested, c], scores.labels[tested] == c, scores.weights[tested])
+        for p, tested in zip(scores.probabilities, scores.tested)
+        for c in classes
+    ]
+    inside = sizes[classes][sizes[classes] > 0]
+    per_pair = np.mean(1 / (inside * np.maximum(sizes.sum() - inside, 1))) / max(1, len(inside) - 1)
+
+    def variance_at(truth: np.ndarray) -> np.ndarray:
+        shared = (sizes.sum() / 2 - 1) * ((1 - truth) / (2 - truth) + truth / (1 + truth))
+        # The better several classes are told apart, the more one misplaced subject costs two of their curves at once.
+        together = 1 + np.abs(2 * truth - 1) if len(classes) > 1 else 1
+        return SMOOTH_INFLATION * factor * truth * (1 - truth) * (1 + shared) * per_pair * together
+
+    return score_interval(float(np.nanmean(areas)), variance_at)
+
+
+def _fraction(name: str, values: np.ndarray, counts: np.ndarray, factor: float) -> Estimate:
+    known = ~np.isnan(values).all(0)
+    value, by_class = float(np.nanmean(values, 1).mean()), np.nanmean(values[:, known], 0)
+    shares = 1 / np.maximum(counts.mean(0)[known], 0.1) / len(by_class) ** 2
+
+    def variance_at(truth: np.ndarray) -> np.ndarray:
+        alike = truth * (1 - truth) * shares.sum()
+        if name == "f1":  # 2J / (1 + J) of a plain fraction J; in a mean over classes, each mistake counts twice
+            return alike * (2 - truth if len(by_class) > 1 else (2 - truth) ** 2 / 2)
+        # A small class that is recognised half the time adds more than the mean over classes would suggest.
+        shifted = (by_class + (truth - value)[:, None] * len(by_class) * shares / shares.sum()).clip(0, 1)
+        return np.maximum(alike, shifted * (1 - shifted) @ shares)
+
+    return score_interval(value, lambda truth: COUNT_INFLATION * factor * variance_at(truth))
+
+
+def summarise(scores: Scores, positive: int) -> dict[str, Estimate]:
+    """With more than two classes, the mean over each class against the rest."""
+    n_classes = scores.probabilities.shape[-1]
+    classes = [positive] if n_classes == 2 else list(range(n_classes))
+    matrices, factor = _weighted_confusions(scores), _variance_factor(scores)
+    found = {name: _fraction(name, *parts, factor) for name, parts in _fractions(matrices, classes).items()}
+    found["auroc"] = _auroc(scores, classes, matrices.sum(2).mean(0), factor)
+    return {name: found[name] for name in METRICS}
 
 
 def balanced_accuracy(scores: Scores) -> float:
-    return float(
-        resampled_metrics(scores, 0, np.ones((1, scores.groups.max() + 1)), auroc=False)["balanced_accuracy"][0]
-    )
+    recalls, _ = _fractions(_weighted_confusions(scores), [0])["balanced_accuracy"]
+    return float(np.nanmean(recalls, 1).mean())
 
 
 def brier_terms(probabilities: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -6,33 +6,44 @@ from scipy import stats
 from eegnet.errors import require
 
 
-def _fit(design: np.ndarray, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """The last term's coefficient, the residual sum of squares, and its degrees of freedom."""
-    weights, _, rank, _ = np.linalg.lstsq(design, markers)
-    return weights[-1], ((markers - design @ weights) ** 2).sum(0), len(design) - int(rank)
+def _fit(design: np.ndarray, markers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The last term's coefficient and p-value, and the residual sum of squares.
+
+    One odd marker at an extreme score misleads the ordinary standard error, so the larger of it and HC3 is taken.
+    """
+    inverse = np.linalg.pinv(design)
+    weights, freedom = inverse @ markers, len(design) - np.linalg.matrix_rank(design)
+    squares = np.square(markers - design @ weights)
+    leverage = np.einsum("ij,ji->i", design, inverse)
+    ordinary = np.square(inverse[-1]).sum() * squares.sum(0) / freedom
+    robust = np.square(inverse[-1] / np.maximum(1 - leverage, 1e-6)) @ squares
+    t = np.abs(weights[-1]) / np.sqrt(np.maximum(np.maximum(ordinary, robust), 1e-300))
+    return weights[-1], 2 * stats.t.sf(t, freedom), squares.sum(0)
 
 
 def regress(markers: np.ndarray, score: np.ndarray, covariates: np.ndarray) -> dict[str, np.ndarray]:
     """Each p-value tests the last term added. Each R^2 is the score's share of what the covariates leave."""
     markers, centred = markers - markers.mean(0), score - score.mean()
     base = np.column_stack([np.ones(len(score)), covariates])
-    _, unexplained, free = _fit(base, markers)
-    slope, after_line, free_line = _fit(np.column_stack([base, centred]), markers)
-    curvature, after_curve, free_curve = _fit(np.column_stack([base, centred, centred**2]), markers)
-    require(free_curve >= 2, f"The regression has too few subjects ({len(score)}) with a score and every covariate.")
+    line, curve = np.column_stack([base, centred]), np.column_stack([base, centred, centred**2])
+    ranks = [np.linalg.matrix_rank(design) for design in (base, line, curve)]
     require(
-        free_line < free, "The score does not vary once the class and the covariates are known, so it cannot be tested."
+        len(score) - ranks[2] >= 2,
+        f"The regression has too few subjects ({len(score)}) with a score and every covariate.",
     )
-
-    def p_value(before: np.ndarray, after: np.ndarray, freedom: int) -> np.ndarray:
-        return stats.f.sf(np.maximum(before - after, 0) * freedom / np.maximum(after, 1e-300), 1, freedom)
-
+    require(
+        ranks[1] > ranks[0],
+        "The score does not vary once the class and the covariates are known, so it cannot be tested.",
+    )
+    _, _, unexplained = _fit(base, markers)
+    slope, p_linear, after_line = _fit(line, markers)
+    curvature, p_quadratic, after_curve = _fit(curve, markers)
     scale = np.maximum(unexplained, 1e-300)
     return {
         "slope": slope,
         "r2_linear": (unexplained - after_line) / scale,
-        "p_linear": p_value(unexplained, after_line, free_line),
+        "p_linear": p_linear,
         "curvature": curvature,
         "r2_quadratic": (unexplained - after_curve) / scale,
-        "p_quadratic": p_value(after_line, after_curve, free_curve),
+        "p_quadratic": p_quadratic if ranks[2] > ranks[1] else np.ones_like(p_quadratic),
     }

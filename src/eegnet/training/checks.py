@@ -69,7 +69,7 @@ def leakage_audit(
 
 
 def covariate_baseline(
-    cells: dict[str, list[str | None]], data: Labelled, splits: list[Split], true: Evaluation, positive: int, seed: int
+    cells: dict[str, list[str | None]], data: Labelled, splits: list[Split], true: Evaluation, positive: int
 ) -> dict[str, Any]:
     """Logistic regression on the same folds, from the label table alone. `cells` has a value for each subject."""
     from eegnet.stats.rules import logistic_rule, out_of_fold
@@ -81,6 +81,6 @@ def covariate_baseline(
     scores = out_of_fold(logistic_rule(), x, true.units.labels, true.units.groups, by_unit)
     return {
         "columns": list(cells),
-        "subject": summarise(scores, positive, seed),
-        "eeg_gain": paired_difference(true.units, scores, seed),
+        "subject": summarise(scores, positive),
+        "eeg_gain": paired_difference(true.units, scores),
     }

@@ -76,7 +76,7 @@ class Member(nn.Module):
             head = Network(self.layout, width, head, self.model.encoder if self.model.end_to_end else None)
         self.head = head
 
-    def _weights(self, train: TrainingSet) -> np.ndarray:
+    def weights(self, train: TrainingSet) -> np.ndarray:
         choice = self.options["class_weight"]
         if not isinstance(choice, Mapping):
             require(choice in ("balanced", None), "head.class_weight is balanced, null or a mapping such as {A:2,C:1}.")
@@ -92,7 +92,7 @@ class Member(nn.Module):
         if self.model.pool:
             pooled, first, _ = _pooled(train.inputs)
             train = replace(train.take(first), inputs=pooled)
-        x, weights = self.steps.fit(train) if self.steps else train.inputs.columns, self._weights(train)
+        x, weights = self.steps.fit(train) if self.steps else train.inputs.columns, self.weights(train)
         self.build()
         if isinstance(self.head, ConvexHead):
             problem = Problem(x, torch.from_numpy(train.labels), torch.from_numpy(weights).float(), train.units)
@@ -169,6 +169,11 @@ class Classifier(nn.Module):
         if self.frozen is None:
             return averaged(inputs, hide).numpy()
         return torch.cat([averaged(self._with_learned_columns(inputs, h, device), [h]) for h in hide]).numpy()
+
+    def prevalence(self, train: TrainingSet) -> dict[str, float]:
+        """Each class's share of the training weight: the mix of people for which the scores are meant."""
+        weights = np.mean([member.weights(train) / member.weights(train).sum() for member in self.members], axis=0)
+        return dict(zip(self.classes, np.bincount(train.labels, weights).round(4).tolist()))
 
     def calibrated(self, mean_probabilities: np.ndarray) -> np.ndarray:
         """A subject's probabilities from the mean of its windows'. Calibration never changes the class."""

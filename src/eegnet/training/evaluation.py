@@ -12,12 +12,14 @@ from eegnet.data.cohort import Progress, silently
 from eegnet.data.datasets import Labelled
 from eegnet.data.splits import Split
 from eegnet.errors import collected_warnings, require, warn
+from eegnet.stats.intervals import Estimate, mean_interval
 from eegnet.stats.metrics import Scores, brier_terms
 from eegnet.training.classifier import Classifier, Curves, sharpen
 from eegnet.training.fitting import Fitter
-from eegnet.training.occlusion import NOTHING, everything_to_hide
+from eegnet.training.occlusion import everything_to_hide
 
 _WINDOWS_FOR_IMPORTANCE = 8  # per subject
+_LEAST_RISE = 0.01  # that an untested subject might show, where no tested one shows any
 
 
 @dataclass
@@ -39,19 +41,20 @@ class Evaluation:
     unit_folds: np.ndarray  # (repeats, units)
     records: list[FoldRecord]
 
-    def importance(self) -> dict[str, dict[str, float]]:
+    def importance(self) -> dict[str, dict[str, Estimate]]:
         """The rise in the held-out, class-balanced Brier score when each thing is hidden."""
-        sizes = np.bincount(self.units.labels[self.units.tested[0]])
-        totals: dict[str, dict[str, float]] = {}
-        for record in (record for record in self.records if record.importance):
-            weights = 1 / (
-                sizes[self.units.labels[self.unit_folds[record.repeat] == record.fold]] * np.count_nonzero(sizes)
-            )
-            for kind, rises in record.importance.items():
-                for name, values in rises.items():
-                    totals.setdefault(kind, {}).setdefault(name, 0.0)
-                    totals[kind][name] += float(weights @ values)
-        return totals
+        records = [record for record in self.records if record.importance]
+        if not records:
+            return {}
+        units = np.concatenate([np.flatnonzero(self.unit_folds[r.repeat] == r.fold) for r in records])
+        labels, groups = self.units.labels[units], self.units.groups[units]
+        weights = 1 / np.bincount(labels)[labels] / len(np.unique(labels))
+
+        def pooled(kind: str, name: str) -> Estimate:
+            rises = np.concatenate([record.importance[kind][name] for record in records])
+            return mean_interval(rises, weights, groups, _LEAST_RISE)
+
+        return {kind: {name: pooled(kind, name) for name in names} for kind, names in records[0].importance.items()}
 
 
 @dataclass(frozen=True)
@@ -130,11 +133,12 @@ def _importance(classifier: Classifier, test: Labelled, fitter: Fitter) -> dict[
     own = (np.flatnonzero(units == unit) for unit in np.unique(units))
     test = test.take(np.concatenate([rows[:: max(1, len(rows) // _WINDOWS_FOR_IMPORTANCE)] for rows in own]))
     hide = everything_to_hide(classifier.member_layout, classifier.model.has_encoder)
-    scores = np.array(
-        [test.by_unit(p) for p in classifier.probabilities(test.inputs, fitter.engine.device, [*NOTHING, *hide])]
-    )
-    losses = brier_terms(scores, test.labels[test.first_of_units()])
+    if not hide:
+        return {}
+    views = list(dict.fromkeys([*(hidden.baseline for hidden in hide), *hide]))
+    scores = np.array([test.by_unit(p) for p in classifier.probabilities(test.inputs, fitter.engine.device, views)])
+    losses = dict(zip(views, brier_terms(scores, test.labels[test.first_of_units()])))
     rises: dict[str, dict[str, list[float]]] = {}
-    for hidden, loss in zip(hide, losses[1:]):
-        rises.setdefault(hidden.kind, {})[hidden.name] = (loss - losses[0]).tolist()
+    for hidden in hide:
+        rises.setdefault(hidden.kind, {})[hidden.name] = (losses[hidden] - losses[hidden.baseline]).tolist()
     return rises

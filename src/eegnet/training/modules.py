@@ -165,6 +165,7 @@ def descend(
     network: Network, data: TrainingSet, weights: np.ndarray, model: ModelSettings, engine: Engine, seed: int
 ) -> Curve:
     network.fit_scales(data, torch.Generator().manual_seed(seed))
+    network.deal_outputs(data.labels)
     module = NetworkModule(network, data, weights, model, seed)
     epochs = iter(engine.progress(list(range(engine.options["max_epochs"] or 0)), "Epochs"))
     ticker = LambdaCallback(on_train_epoch_start=lambda *_: next(epochs, None))

@@ -43,6 +43,8 @@ class Prediction:
     probabilities: dict[str, float]
     window_onsets: list[float]  # seconds
     window_probabilities: dict[str, list[float]]
+    calibrated: bool = False  # if not, the "probabilities" are scores that rank and decide, and no more
+    prevalence: dict[str, float] | None = None  # the mix of classes that they assume
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,11 @@ class Model:
     recipe: Recipe
     amplitudes: list[float]  # the lowest and highest SD of a training recording, in microvolts
     synthetic: bool = False
+    prevalence: dict[str, float] | None = None  # None where an older model did not record it
+
+    @property
+    def calibrated(self) -> bool:
+        return self.classifier.model.calibrate
 
     @property
     def classes(self) -> list[str]:
@@ -104,6 +111,8 @@ class Model:
             probabilities=dict(zip(self.classes, overall.tolist())),
             window_onsets=[start / layout.sfreq for start in recording.plan["starts"]],
             window_probabilities=dict(zip(self.classes, windows.T.tolist())),
+            calibrated=self.calibrated,
+            prevalence=self.prevalence,
         )
 
     def save(self, folder: Path) -> None:
@@ -112,6 +121,7 @@ class Model:
             "eegnet_version": eegnet.__version__,
             "classes": self.classes,
             "synthetic": self.synthetic,
+            "prevalence": self.prevalence,
             "amplitudes": self.amplitudes,
             "reading": asdict(self.reading),
             "recipe": asdict(self.recipe),
@@ -197,7 +207,14 @@ def _restore(folder: Path, description: dict[str, Any], trust: Sequence[str]) ->
         Recipe(**recipe),
         description["amplitudes"],
         description["synthetic"],
+        description.get("prevalence") or _prevalence_of_version_1(classifier),
     )
+
+
+def _prevalence_of_version_1(classifier: Classifier) -> dict[str, float] | None:
+    if all(head["class_weight"] == "balanced" for head in classifier.model.member_heads):
+        return dict.fromkeys(classifier.classes, round(1 / len(classifier.classes), 4))
+    return None
 
 
 def _adopt_buffers(module: nn.Module, state: Mapping[str, Tensor]) -> None:

@@ -36,6 +36,7 @@ def run(settings: Settings) -> None:
         table = pd.concat(
             [keys, pd.DataFrame(values, columns=[column.name for column in study.layout.columns])], axis=1
         )
+        table = table.sort_values("subject" if settings.export.per == "subject" else "file", kind="stable")
         path = output.folder / f"features.{settings.export.format}"
         write_frame(path, table)
         write_text(output.folder / "config.yaml", settings.yaml("features"))

@@ -7,6 +7,7 @@ from pathlib import Path
 from eegnet.data.cache import Cache
 from eegnet.data.discovery import find_recordings
 from eegnet.errors import EEGNetError, warn
+from eegnet.report.wording import score_meaning, score_word
 from eegnet.training.saved import load
 from eegnet.workflows import console
 
@@ -37,14 +38,17 @@ def main(arguments: Namespace) -> int:
                 "predicted": found.predicted,
                 "probability": found.probability,
                 "probabilities": found.probabilities,
+                "calibrated": found.calibrated,
+                "prevalence": found.prevalence,
             }
             rows.append({"path": name, **answer, "n_windows": len(found.window_onsets)})
     if arguments.json:
         print(json.dumps(rows, indent=1))
     elif rows:
         console.table(
-            ["recording", "class", "probability", "windows"],
+            ["recording", "class", score_word(model.calibrated), "windows"],
             ([r["path"], r["predicted"], f"{r['probability']:.3f}", r["n_windows"]] for r in rows),
         )
+        console.say(score_meaning(model.calibrated, model.prevalence))
         console.say("For research, not diagnosis.")
     return int(failures > 0)

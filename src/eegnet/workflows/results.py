@@ -12,6 +12,7 @@ from eegnet.io.files import write_text
 from eegnet.report.result import Result
 from eegnet.report.tables import write_csv
 from eegnet.stats.metrics import Scores, class_balanced_mean, summarise
+from eegnet.stats.verdict import classification_verdict
 from eegnet.training.evaluation import Evaluation
 from eegnet.training.fitting import Fitted
 from eegnet.workflows.config import Settings
@@ -32,7 +33,8 @@ def write(
     units, classes, positive = evaluation.units, study.classes, study.classes.index(study.positive)
     subjects = [study.subjects[index] for index in study.data.subjects[study.data.first_of_units()]]
     levels = {"subject": units, "window": evaluation.windows}
-    metrics = {
+    importance = evaluation.importance()
+    metrics: dict[str, Any] = {
         "format_version": METRICS_FORMAT_VERSION,
         "eegnet_version": eegnet.__version__,
         "name": name,
@@ -48,15 +50,21 @@ def write(
         "data_fingerprint": study.cohort.fingerprint,
         "cv": asdict(settings.cv),
         "seed": settings.seed,
-        **{level: summarise(scores, positive, settings.seed) for level, scores in levels.items()},
+        **{level: summarise(scores, positive) for level, scores in levels.items()},
         "confusion_matrix": {level: scores.confusion().tolist() for level, scores in levels.items()},
         "folds": _fold_summaries(evaluation),
-        "importance": evaluation.importance(),
+        "importance": {
+            kind: {name: rise["value"] for name, rise in rises.items()} for kind, rises in importance.items()
+        },
+        "importance_intervals": importance,
+        "calibrated": settings.calibrate,
         "tuned": final.tuned,
         "rejected_windows": study.rejected,
         "model_bytes": sum(path.stat().st_size for path in (output.folder / "model").iterdir()),
         **extras,
     }
+    tested = f"{metrics['n_tested_subjects']} {metrics['split_by']}s"
+    metrics["verdict"] = classification_verdict(metrics["subject"]["balanced_accuracy"], len(classes), tested)
     rows = [
         [
             subjects[u],

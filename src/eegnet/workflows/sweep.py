@@ -166,7 +166,7 @@ def _failure(folder: Path, otherwise: str) -> str:
 def _summarise(
     output: Output, kind: str, shared: Settings, folders: dict[str, Path], failures: dict[str, str], tracker: Tracker
 ) -> None:
-    board = Leaderboard.of([results.read(Output(folder)) for folder in folders.values()], failures, shared.seed)
+    board = Leaderboard.of([results.read(Output(folder)) for folder in folders.values()], failures)
     board.write(output.folder)
     write_text(output.folder / "config.yaml", shared.yaml("compare" if kind == "compare" else "train"))
     comparison_report(board, output.folder)

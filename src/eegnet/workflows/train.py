@@ -90,6 +90,7 @@ def run(settings: Settings, job: Job | None = None) -> None:
                 study.recipe,
                 [min(amplitudes), max(amplitudes)],
                 study.cohort.is_synthetic,
+                final.classifier.prevalence(study.data.for_training(np.arange(len(study.data)))),
             )
             model.save(output.folder / "model")
             extras = {"checks": checked, "warnings": list(warnings), "seconds": time.perf_counter() - started}
@@ -145,12 +146,18 @@ def _set_up(settings: Settings) -> tuple[Study, Fitter, list[Split]]:
         )
     study = prepare(cohort, recipe, cache, model.has_encoder, engine.device, console.progress)
     require_classes(study.classes, "the usable recordings")
+    columns = study.data.inputs.columns
+    require(
+        model.has_encoder or study.layout.maps or (columns != columns[0]).any(),
+        "The cohort has no signal that these features can see: every column is the same in every window. "
+        "Look at it with `eegnet inspect`, or choose other features.",
+    )
     splits = outer_splits(study.data.groups, study.data.labels, study.classes, settings.cv, settings.seed)
     if settings.checks.covariates:
         design_matrix(_covariates(settings, study))
     sizes = f"{len(study.data)} windows of {study.layout.samples / study.layout.sfreq:.3g} s"
-    columns = f", {len(study.layout.columns)} columns" if study.layout.columns else ""
-    console.say(f"{pipeline_name(settings)}: {sizes}{columns}, {counted(len(splits), 'fold')} on {engine.device.type}.")
+    width = f", {len(study.layout.columns)} columns" if study.layout.columns else ""
+    console.say(f"{pipeline_name(settings)}: {sizes}{width}, {counted(len(splits), 'fold')} on {engine.device.type}.")
     return study, Fitter(model, study.layout, study.classes, engine, settings.tune), splits
 
 
@@ -185,7 +192,7 @@ def _fit_all(
     if wanted.covariates:
         positive = study.classes.index(study.positive)
         checked["covariates"] = checks.covariate_baseline(
-            _covariates(settings, study), data, splits, evaluation, positive, seed
+            _covariates(settings, study), data, splits, evaluation, positive
         )
     everyone = console.progress([data.for_training(np.arange(len(data)))], "Final model")
     (final,) = (fitter.fit(train, fold_seed(seed, settings.cv.repeats, 0)) for train in everyone)

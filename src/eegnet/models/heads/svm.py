@@ -13,6 +13,18 @@ from eegnet.models.catalogue import HEADS
 from eegnet.models.heads import ConvexHead, Problem
 
 _TOLERANCE, _FIRST_UPDATES, _MOST_STEPS = 1e-3, 64, 16  # each step makes twice the updates of the one before
+_ROUNDING = 1e-6  # of the coefficients' sum: how far float32 weights can leave one of them short of its bound
+_LARGE_C = 100.0  # above it, large coefficients cancel each other, and float32 would lose what is left
+
+
+def optimal_intercept(beta: np.ndarray, gain: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:
+    """Free coefficients fix it. With none, it is the middle of the range that is optimal, as in LIBSVM."""
+    slack = np.minimum(_ROUNDING * np.abs(beta).sum(), (high - low) / 4)
+    may_rise, may_fall = beta < high - slack, beta > low + slack
+    free = may_rise & may_fall
+    if free.any():
+        return float(gain[free].mean())
+    return float(gain[may_rise].max() + gain[may_fall].min()) / 2
 
 
 @HEADS.register("svm")
@@ -50,8 +62,10 @@ class SVM(ConvexHead):
         from eegnet.dsp.kernels.svm import improve
 
         x, labels, weights, _ = problem.thinned(self.max_windows)
-        spread = (x.square().mean() - x.mean().square()).clamp_min(1e-12)
-        self.width = 1 / (x.shape[1] * spread) if self.gamma == "scale" else x.new_tensor(self.gamma)
+        x = x.double() if self.C > _LARGE_C else x
+        spread = float(x.var(correction=0))
+        scaled = 1 / (x.shape[1] * spread) if spread > 1e-12 else 1.0
+        self.width = x.new_tensor(scaled if self.gamma == "scale" else self.gamma)
         classes, bounds = labels.cpu().numpy(), self.C * weights.double().cpu().numpy()
         coefficients, intercepts, solved = np.zeros((len(x), len(self.pairs))), [], 0.0
         for k, pair in enumerate(self.pairs):
@@ -68,9 +82,8 @@ class SVM(ConvexHead):
                     break
             else:
                 warn("The SVM stopped before it had converged. Lower head.C.")
-            free = (low < beta) & (beta < high)
             coefficients[rows, k], solved = beta, objective
-            intercepts.append(gain[free].mean() if free.any() else (top + bottom) / 2)
+            intercepts.append(optimal_intercept(beta, gain, low, high))
         used = np.flatnonzero(coefficients.any(1))
         self.support, self.coefficients = x[used], x.new_tensor(coefficients[used])
         self.intercepts = x.new_tensor(intercepts)
@@ -79,7 +92,7 @@ class SVM(ConvexHead):
 
     def margins(self, x: Tensor) -> Tensor:
         """(rows, pairs), positive for a pair's first class."""
-        size = 2 * len(self.support)
+        x, size = x.to(self.support.dtype), 2 * len(self.support)
         return by_rows(lambda rows: self._gram(rows, self.support) @ self.coefficients, x, size) + self.intercepts
 
     def forward(self, x: Tensor) -> Tensor:
@@ -89,4 +102,4 @@ class SVM(ConvexHead):
             torch.stack([margins[:, k] * (1 if c == pair[0] else -1) for k, pair in enumerate(self.pairs) if c in pair])
             for c in range(self.n_classes)
         ]
-        return torch.stack(duels).amin(1).mT
+        return torch.stack(duels).amin(1).mT.to(x.dtype)

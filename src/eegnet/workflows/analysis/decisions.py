@@ -42,9 +42,7 @@ def add(page: Page, table: pd.DataFrame, groups: dict[str, int], positive: str, 
         )
     for name, (title, markers) in trees.items():
         tree, x = rules.gini_tree(analysis.tree_depth, settings.seed), markers.to_numpy()
-        score = summarise(rules.out_of_fold(tree, x, labels, grouped, splits), index, settings.seed)[
-            "balanced_accuracy"
-        ]
+        score = summarise(rules.out_of_fold(tree, x, labels, grouped, splits), index)["balanced_accuracy"]
         fitted = float(class_balanced_mean(tree.fit(x, labels).predict(x) == labels, labels))
         names = [marker_name(column) for column in markers.columns]
         scored.append(

@@ -41,7 +41,7 @@ def contrast_tests(table: pd.DataFrame, positive: str) -> pd.DataFrame:
                 )
                 continue
             tests = (paired_tests if paired else independent_tests)(a.to_numpy(), b.to_numpy())
-            kind = "paired t, Wilcoxon" if paired else "Welch t, Kruskal-Wallis"
+            kind = "paired t, Wilcoxon" if paired else "Welch and Student t, Kruskal-Wallis"
             parts.append(a.columns.to_frame(index=False).assign(first=first, second=second, test=kind, **tests))
     require(parts, "Nothing can be tested: each class needs at least 2 subjects.")
     rows = pd.concat(parts, ignore_index=True)

@@ -1,0 +1,22 @@
+"""What a score shows, in one statement that the terminal, the report and metrics.json share."""
+
+from typing import Any
+
+from eegnet.stats.intervals import Estimate
+
+
+def against_chance(score: Estimate, chance: float) -> str:
+    """The words that go before "chance"."""
+    if score["low"] > chance:
+        return "better than"
+    return "worse than" if score["high"] < chance else "cannot be told apart from"
+
+
+def classification_verdict(score: Estimate, n_classes: int, tested: str) -> dict[str, Any]:
+    """`score` is the balanced accuracy, and `tested` says on whom, such as "65 subjects"."""
+    chance = 1 / n_classes
+    text = (
+        f"On {tested} that the model had not seen, balanced accuracy is {score['value']:.2f} (95% interval "
+        f"{score['low']:.2f} to {score['high']:.2f}): {against_chance(score, chance)} chance, which is {chance:.2f}."
+    )
+    return {"better_than_chance": score["low"] > chance, "confounded": False, "text": text}
