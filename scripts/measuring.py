@@ -27,10 +27,10 @@ COHORTS = {
 
 def study_of(cohort: str, *features: str) -> Any:
     """The labelled windows of a real cohort, with the default features unless others are named."""
+    from eegnet.config import composing as config
     from eegnet.data.cache import Cache
-    from eegnet.data.cohort import open_cohort
+    from eegnet.data.opening import open_cohort
     from eegnet.data.study import prepare
-    from eegnet.workflows import config
 
     with config.hydra_session():
         words = ["data=folder"] * (cohort != "schizophrenia") + COHORTS[cohort]

@@ -27,6 +27,7 @@ from eegnet.training.engine import Engine
 from eegnet.training.evaluation import evaluate
 from eegnet.training.fitting import Fitter
 from eegnet.training.settings import ModelSettings, completed
+from eegnet.training.tasks import Classification
 
 COLUMNS, DISTANCES, NEW_PEOPLE = 20, (0, 2, 3), 1000
 
@@ -129,7 +130,7 @@ def judged(truth: dict[str, float], ours: Scores, rival: Scores) -> dict[str, fl
     return outcome | {
         "score": found["balanced_accuracy"]["value"],
         "area": found["auroc"]["value"],
-        "better": found["balanced_accuracy"]["low"] > 1 / ours.probabilities.shape[-1],
+        "better": found["balanced_accuracy"]["low"] > 1 / ours.outputs.shape[-1],
         "winner": paired_difference(ours, rival)["p"] < 0.05,
         "zero_width": any(estimate["low"] == estimate["high"] for estimate in found.values()),
     }
@@ -157,10 +158,8 @@ def synthetic(cohorts: int) -> None:
         for seed in range(cohorts):
             runs = {distance: synthetic_cohort(design, distance, seed) for distance in DISTANCES}
             for distance, (truth, ours, rival) in runs.items():
-                for repeats in {1, len(ours.probabilities)}:
-                    a, b, noise = (
-                        replace(s, probabilities=s.probabilities[:repeats]) for s in (ours, rival, runs[0][2])
-                    )
+                for repeats in {1, len(ours.outputs)}:
+                    a, b, noise = (replace(s, outputs=s.outputs[:repeats]) for s in (ours, rival, runs[0][2]))
                     beats_noise = paired_difference(a, noise)["p"] < 0.05
                     rows.append({"distance": distance, "repeats": repeats, "beats": beats_noise} | judged(truth, a, b))
         means = pd.DataFrame(rows).groupby(["distance", "repeats"]).mean()
@@ -178,7 +177,10 @@ def dealt(cohorts: int) -> None:
         study, rows = study_of(name, features), []
         classes = list(map(str, range(len(design.sizes))))
         models = [{"head": {"name": "svm"}}, {"head": {"name": "nearest"}, "select": {"k": 30}, "pool": True}]
-        fitters = [Fitter(completed(ModelSettings.from_dict(m)), study.layout, classes, Engine()) for m in models]
+        fitters = [
+            Fitter(completed(ModelSettings.from_dict(m)), study.layout, Classification(classes), Engine())
+            for m in models
+        ]
         for seed in range(2 * cohorts // 3):
             people = np.random.default_rng(seed).permutation(np.unique(study.data.groups))[: sum(design.sizes)]
             own = [np.flatnonzero(study.data.groups == person) for person in people]

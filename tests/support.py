@@ -132,7 +132,7 @@ def write_cohort(folder, per_class=6, rhythms=None, name="{label}/p{number:02}.e
 
 def study_of(folder, features=None, with_signals=False, seconds=2.0, **data):
     from eegnet.data.cache import Cache
-    from eegnet.data.cohort import open_cohort
+    from eegnet.data.opening import open_cohort
     from eegnet.data.settings import DataSettings, Recipe, WindowSettings
     from eegnet.data.study import prepare
 
@@ -150,6 +150,7 @@ def fitter_of(study, **model):
     from eegnet.training.engine import Engine
     from eegnet.training.fitting import Fitter
     from eegnet.training.settings import ModelSettings, completed
+    from eegnet.training.tasks import Classification
 
     engine = Engine({"max_epochs": model.pop("epochs", 2), "accelerator": "cpu"})
-    return Fitter(completed(ModelSettings.from_dict(model)), study.layout, study.classes, engine)
+    return Fitter(completed(ModelSettings.from_dict(model)), study.layout, Classification(study.classes), engine)

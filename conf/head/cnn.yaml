@@ -1,10 +1,4 @@
 # @package _global_
 defaults:
-  - common@head
+  - _cnn@head
   - override /features: spectrogram
-  - _self_
-
-head:
-  name: cnn
-  filters: [16, 32]
-  dropout: 0.3

@@ -1,5 +1,4 @@
 trials: 8
-folds: 3
 space:
   encoder:
     dropout: {low: 0.1, high: 0.6}

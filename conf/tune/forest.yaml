@@ -1,5 +1,4 @@
 trials: 8
-folds: 3
 space:
   head:
     max_depth: {low: 2, high: 16}

@@ -1,5 +1,4 @@
 trials: 10
-folds: 3
 space:
   head:
     C: {low: 0.001, high: 10.0, log: true}

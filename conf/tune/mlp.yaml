@@ -1,5 +1,4 @@
 trials: 12
-folds: 3
 space:
   head:
     hidden: {choices: [[16], [64], [128, 32]]}

@@ -1,3 +1,1 @@
-trials: 0
-folds: 3
-space: {}
+{}

@@ -1,5 +1,4 @@
 trials: 12
-folds: 3
 space:
   head:
     C: {low: 0.03, high: 100.0, log: true}

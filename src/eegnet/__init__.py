@@ -1,20 +1,72 @@
 """Classify clinical EEG with handcrafted and learned features, scored on people the model has never seen."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from eegnet.errors import EEGNetError, EEGNetWarning
+from eegnet.process import same_environment
 
 __version__ = "0.1.0"
-__all__ = ["EEGNetError", "EEGNetWarning", "__version__", "features", "load", "read"]
+__all__ = [
+    "AnalyzeResult",
+    "Cohort",
+    "CompareResult",
+    "EEGClassifier",
+    "EEGNetError",
+    "EEGNetWarning",
+    "EEGRegressor",
+    "Model",
+    "Prediction",
+    "Recording",
+    "TrainResult",
+    "__version__",
+    "analyze",
+    "compare",
+    "features",
+    "inspect",
+    "load",
+    "read",
+    "register_encoder",
+    "register_head",
+    "register_measure",
+    "register_step",
+    "train",
+]
 
 # Loaded on first use: torch takes seconds to import, and `eegnet --help` must not wait for it.
-_HOMES = {"read": "eegnet.io.reader", "load": "eegnet.training.saved"}
+_HOMES = {
+    "api.estimators": ("EEGClassifier", "EEGRegressor"),
+    "api.extending": ("register_encoder", "register_head", "register_measure", "register_step"),
+    "api.functions": ("analyze", "compare", "inspect", "train"),
+    "api.results": ("AnalyzeResult", "CompareResult", "TrainResult"),
+    "data.memory": ("Cohort",),
+    "io.reader": ("read",),
+    "io.recording": ("Recording",),
+    "training.model": ("Model", "Prediction"),
+    "training.saved": ("load",),
+}
 
+if TYPE_CHECKING:
+    from eegnet import features
+    from eegnet.api.estimators import EEGClassifier, EEGRegressor
+    from eegnet.api.extending import register_encoder, register_head, register_measure, register_step
+    from eegnet.api.functions import analyze, compare, inspect, train
+    from eegnet.api.results import AnalyzeResult, CompareResult, TrainResult
+    from eegnet.data.memory import Cohort
+    from eegnet.io.reader import read
+    from eegnet.io.recording import Recording
+    from eegnet.training.model import Model, Prediction
+    from eegnet.training.saved import load
+else:
 
-def __getattr__(name: str) -> Any:
-    if name == "features":
-        return import_module("eegnet.features")
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
-    raise AttributeError(f"module 'eegnet' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        with same_environment():
+            if name == "features":
+                return import_module("eegnet.features")
+            for home, names in _HOMES.items():
+                if name in names:
+                    return getattr(import_module(f"eegnet.{home}"), name)
+        raise AttributeError(f"module 'eegnet' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

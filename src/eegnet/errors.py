@@ -3,7 +3,7 @@
 import difflib
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 
 class EEGNetError(Exception):
@@ -33,6 +33,12 @@ def collected_warnings(echo: Callable[[str], None] | None = None) -> Iterator[li
         warnings.simplefilter("always", EEGNetWarning)
         warnings.showwarning = keep
         yield messages
+
+
+def noted_warnings() -> AbstractContextManager[list[str]]:
+    """As `collected_warnings`, but whoever was listening before still hears them."""
+    show = warnings.showwarning
+    return collected_warnings(lambda message: show(EEGNetWarning(message), EEGNetWarning, "eegnet", 0))
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -4,13 +4,13 @@ import inspect
 import numbers
 import types
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cache
+from functools import lru_cache
 from typing import Any, get_args, get_origin
 
 from eegnet.errors import EEGNetError, unknown
 
 
-@cache
+@lru_cache(512)
 def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     return {name: p for name, p in inspect.signature(function).parameters.items() if p.default is not p.empty}
 

@@ -9,7 +9,7 @@ from support import CHANNELS, rhythmic, study_of, write_cohort, write_edf
 import eegnet
 from eegnet import EEGNetError, EEGNetWarning
 from eegnet.data.cache import Cache
-from eegnet.data.cohort import open_cohort
+from eegnet.data.opening import open_cohort
 from eegnet.data.settings import DataSettings, EventSettings, SplitSettings
 from eegnet.data.splits import outer_splits
 from eegnet.data.windowing import place_windows

@@ -43,11 +43,11 @@ def test_svm_agrees_with_svc_on_real_held_out_windows(real, folder, options, ker
     study = study_of(real / folder, {"band_power": {"log": True}}, seconds=8, **options)
     held_out = study.data.subjects % 4 == 0
     train, test = study.data.for_training(np.flatnonzero(~held_out)), study.data.inputs.take(np.flatnonzero(held_out))
-    classifier = fitter_of(study, head={"name": "svm", "kernel": kernel}).fit(train, 0).classifier
-    steps = classifier.members[0].steps
+    predictor = fitter_of(study, head={"name": "svm", "kernel": kernel}).fit(train, 0).predictor
+    steps = predictor.members[0].steps
     x_train, x_test = (steps.reduce(steps.standardise(inputs.columns)).numpy() for inputs in (train.inputs, test))
     theirs = SVC(kernel=kernel).fit(x_train, train.labels, train.weights()).predict(x_test)
-    assert np.mean(classifier.probabilities(test, torch.device("cpu"))[0].argmax(1) == theirs) >= 0.97
+    assert np.mean(predictor.outputs(test, torch.device("cpu"))[0].argmax(1) == theirs) >= 0.97
 
 
 def test_logistic_regression_equals_scikit_learns(rng):
@@ -69,18 +69,14 @@ def test_class_weights_move_the_decision(cohort):
     train = study.data.for_training(np.arange(len(study.data)))
     for favoured in (0, 1):
         head = {"name": "svm", "C": 0.01, "class_weight": {study.classes[favoured]: 20}}
-        probabilities = (
-            fitter_of(study, head=head).fit(train, 0).classifier.probabilities(train.inputs, torch.device("cpu"))
-        )
+        probabilities = fitter_of(study, head=head).fit(train, 0).predictor.outputs(train.inputs, torch.device("cpu"))
         assert (probabilities[0].argmax(1) == favoured).all()
 
 
 def test_selection_keeps_the_telling_columns(cohort):
     study = study_of(cohort)
-    classifier = (
-        fitter_of(study, select={"k": 4}).fit(study.data.for_training(np.arange(len(study.data))), 0).classifier
-    )
-    assert {study.layout.columns[i].part for i in classifier.members[0].steps.kept} <= {"theta", "alpha"}
+    predictor = fitter_of(study, select={"k": 4}).fit(study.data.for_training(np.arange(len(study.data))), 0).predictor
+    assert {study.layout.columns[i].part for i in predictor.members[0].steps.kept} <= {"theta", "alpha"}
 
 
 def awkward(kind, rng, sizes):

@@ -48,7 +48,7 @@ def test_intervals_cover_what_the_final_model_scores_and_equal_pipelines_tie(rng
             both.append(Scores(p, labels, people, np.ones(len(labels))))
         unseen = nearest_mean(tables[0], labels, draw(many))
         truth = summarise(Scores(unseen[None], many, np.arange(len(many)), np.ones(len(many))), 1)
-        found = summarise(replace(both[0], probabilities=both[0].probabilities[:1]), 1)
+        found = summarise(replace(both[0], outputs=both[0].outputs[:1]), 1)
         covered.append([found[name]["low"] <= truth[name]["value"] <= found[name]["high"] for name in found])
         winners.append(paired_difference(*both)["p"] < 0.05)
     assert np.mean(covered, 0).min() >= 0.92
@@ -94,8 +94,8 @@ def test_the_verdict_needs_enough_subjects_and_repeats_add_none(confusion, words
 
 def test_a_subject_entered_twice_adds_no_evidence():
     once = scores_of([[12, 3], [4, 11]])
-    both = np.concatenate([once.probabilities, once.probabilities[..., ::-1]], 1)
-    twice = Scores(both, np.r_[once.labels, 1 - once.labels], np.tile(once.groups, 2), np.ones(60))
+    both = np.concatenate([once.outputs, once.outputs[..., ::-1]], 1)
+    twice = Scores(both, np.r_[once.targets, 1 - once.targets], np.tile(once.groups, 2), np.ones(60))
     assert summarise(twice, 1)["accuracy"] == pytest.approx(summarise(once, 1)["accuracy"], abs=0.002)
 
 

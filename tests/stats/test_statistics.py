@@ -47,7 +47,7 @@ def test_more_windows_or_repeats_of_the_same_subjects_do_not_narrow_the_interval
     labels = np.arange(30) % 2
     once = scores_of(rng.random(30) < 0.7, labels)
     many = Scores(
-        np.tile(once.probabilities.repeat(20, 1), (3, 1, 1)),
+        np.tile(once.outputs.repeat(20, 1), (3, 1, 1)),
         labels.repeat(20),
         once.groups.repeat(20),
         np.full(600, 1 / 20),

@@ -34,7 +34,7 @@ def test_a_test_subjects_signal_changes_nothing_that_was_fitted(cohort, rng, mon
         tune = TuneSettings(2 * name.startswith("tuned"), 2, {"head": {"C": {"low": 0.1, "high": 10.0}}})
         scores = evaluation.evaluate(
             replace(fitter_of(study, **model), tune=tune), study.data, [split], 0
-        ).windows.probabilities[0]
+        ).windows.outputs[0]
         return [f"eeg/{study.files[study.data.recordings[side[0]]]}" for side in (split.test, split.train)], scores[
             split.test
         ]
@@ -44,7 +44,7 @@ def test_a_test_subjects_signal_changes_nothing_that_was_fitted(cohort, rng, mon
     _, after = first_fold()
     write_edf(trained, 4 * rhythmic(rng, 20))
     first_fold()
-    original, test_changed, training_changed = (fitted.classifier.state_dict() for fitted in fits)
+    original, test_changed, training_changed = (fitted.predictor.state_dict() for fitted in fits)
     assert all(torch.equal(original[key], test_changed[key]) for key in original)
     assert (fits[0].tuned, fits[0].curves) == (fits[1].tuned, fits[1].curves)
     assert not np.array_equal(before[:6], after[:6])
@@ -89,5 +89,5 @@ def test_early_stopping_returns_to_the_best_epoch_on_inner_subjects(cohort):
     stopped = fitter_of(study, **settings, epochs=200).fit(train, 0)
     best = int(np.argmin(stopped.curves["head"]["val_loss"]))
     assert len(stopped.curves["head"]["val_loss"]) == best + 4
-    at_best = fitter_of(study, **settings, epochs=best + 1).fit(train, 0).classifier.state_dict()
-    assert all(torch.equal(tensor, at_best[key]) for key, tensor in stopped.classifier.state_dict().items())
+    at_best = fitter_of(study, **settings, epochs=best + 1).fit(train, 0).predictor.state_dict()
+    assert all(torch.equal(tensor, at_best[key]) for key, tensor in stopped.predictor.state_dict().items())

@@ -19,6 +19,7 @@ from eegnet.training.engine import Engine
 from eegnet.training.evaluation import evaluate
 from eegnet.training.fitting import Fitter, TuneSettings
 from eegnet.training.settings import ModelSettings, completed
+from eegnet.training.tasks import Classification
 
 WINDOWS, COLUMNS = 3, 400  # with many columns, everyone is equally far from everyone, and class sizes alone decide
 COHORTS = {"noise": ((6, 6), 0.0), "fingerprints": ((6, 6), 3.0), "unequal": ((4, 8), 1.0)}
@@ -30,7 +31,11 @@ OPTIONS = {
     "calibrated": {"calibrate": True},
 }
 QUICK = {"forest": {"trees": 8}, "cnn": {"filters": [2]}, "mlp": {"hidden": [4]}}
-ALL_HEADS = {name: {"name": name, **QUICK.get(name, {})} for name in HEADS.entries} | {
+ALL_HEADS = {
+    name: {"name": name, **QUICK.get(name, {})}
+    for name, head in HEADS.entries.items()
+    if "classification" in head.tasks
+} | {
     "svm at its bounds": {"name": "svm", "C": 0.01},
     "linear svm": {"name": "svm", "kernel": "linear"},
     "pca": {"name": "lda", "project": "pca", "components": 3},
@@ -68,7 +73,11 @@ def test_every_head_under_every_split_scores_chance_on_labels_that_mean_nothing(
         tune = TuneSettings(2 * (option == "tuned"), 2, {"select": {"k": {"choices": [None, 10]}}})
         data, layout = null_cohort(np.random.default_rng([turn, seed]), sizes, personal, head)
         splits = outer_splits(data.groups, data.labels, ["a", "b"], SplitSettings(split, **SPLITS[split]), seed)
-        found.append(summarise(evaluate(Fitter(model, layout, ["a", "b"], engine, tune), data, splits, seed).units, 1))
+        found.append(
+            summarise(
+                evaluate(Fitter(model, layout, Classification(["a", "b"]), engine, tune), data, splits, seed).units, 1
+            )
+        )
     for metric, room in (("balanced_accuracy", 0.22), ("auroc", 0.28)):  # three SDs of the mean of five cohorts
         assert np.mean([scores[metric]["value"] for scores in found]) == pytest.approx(0.5, abs=room)
     assert sum(not s["balanced_accuracy"]["low"] <= 0.5 <= s["balanced_accuracy"]["high"] for s in found) <= 1

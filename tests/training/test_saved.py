@@ -8,16 +8,14 @@ from support import CHANNELS, metrics, rhythmic, write_edf
 
 import eegnet
 from eegnet import EEGNetError
+from eegnet.config.composing import CONF
 from eegnet.dsp.filters import resample
-from eegnet.training.saved import Model
-from eegnet.workflows.config import CONF
+from eegnet.models import catalogue
+from eegnet.training.model import Model
 
-HEADS = [f"head={path.stem}" for path in sorted((CONF / "head").iterdir()) if path.stem != "common"]
-ENCODERS = [
-    f"features=none encoder={path.stem} head=logistic augment=resting"
-    for path in sorted((CONF / "encoder").iterdir())
-    if path.stem != "none"
-]
+CLASSIFIERS = {name for name, head in catalogue.HEADS.entries.items() if "classification" in head.tasks}
+HEADS = [f"head={name}" for name in sorted(CLASSIFIERS | {path.stem for path in (CONF / "head").iterdir()})]
+ENCODERS = [f"features=none encoder={name} head=logistic augment=resting" for name in catalogue.ENCODERS.entries]
 OTHERS = [
     "head.kernel=linear pool=true calibrate=true select.k=9",
     "encoder=eegnet",

@@ -81,16 +81,21 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Labelled:
-    """Windows with their classes. Every array has one number per window."""
+    """Windows with their labels. Every array but `numbers` has one value per window."""
 
     inputs: Inputs
     labels: np.ndarray
     subjects: np.ndarray
     groups: np.ndarray  # subjects that no split parts
     recordings: np.ndarray
+    numbers: np.ndarray | None = None  # the value that each label stands for, where a number is predicted
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def targets(self) -> np.ndarray:
+        return self.labels if self.numbers is None else self.numbers[self.labels]
 
     @property
     def units(self) -> np.ndarray:
@@ -117,8 +122,8 @@ class Labelled:
         return np.unique(self.units, return_index=True)[1]
 
     def take(self, indices: np.ndarray) -> Self:
-        arrays = (self.labels, self.subjects, self.groups, self.recordings)
-        return type(self)(self.inputs.take(indices), *(array[indices] for array in arrays))
+        arrays = {name: getattr(self, name)[indices] for name in ("labels", "subjects", "groups", "recordings")}
+        return replace(self, inputs=self.inputs.take(indices), **arrays)
 
     def for_training(self, indices: np.ndarray) -> "TrainingSet":
         return TrainingSet(**vars(self.take(indices)))

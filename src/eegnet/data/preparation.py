@@ -4,28 +4,28 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
+from eegnet.codeprint import codeprint, is_built_in
 from eegnet.data.cache import Cache, Stored, digest
 from eegnet.data.cohort import Progress, silently
 from eegnet.data.datasets import Inputs, Layout, StoredRows, WindowDataset
+from eegnet.data.origins import Origin, read_origin
 from eegnet.data.settings import Recipe
 from eegnet.data.windowing import place_windows, window_samples
 from eegnet.dsp.execution import rows_that_fit
 from eegnet.errors import EEGNetError, collected_warnings, listed
 from eegnet.features.bands import resolve_bands
 from eegnet.features.extraction import block_columns, extract, resolve, spelled_out
-from eegnet.features.registry import WORKING_COPIES
-from eegnet.io.reader import read
+from eegnet.features.registry import MEASURES, WORKING_COPIES
 from eegnet.io.recording import Recording
 from eegnet.io.source import Event
 from eegnet.preprocess import clean, references_needed, resolve_steps
 from eegnet.preprocess.linear import resample
-from eegnet.preprocess.registry import WINDOW_STEP
+from eegnet.preprocess.registry import STEPS, WINDOW_STEP
 from eegnet.preprocess.rejection import reject
 
 _ROUNDING = 1e-6  # what float32 leaves of a signal that cancels
@@ -40,12 +40,10 @@ class Reading:
     assumed_sfreq: float | None = None
     unit: str | None = None
 
-    def load(self, path: Path, steps: dict[str, Any]) -> Recording:
+    def load(self, origin: Origin, steps: dict[str, Any]) -> Recording:
         with collected_warnings():  # the survey has reported them
-            references = references_needed(steps)
-            return resample(
-                read(path, self.channels, sfreq=self.assumed_sfreq, unit=self.unit, references=references), self.sfreq
-            )
+            recording = read_origin(origin, self.channels, self.assumed_sfreq, self.unit, references_needed(steps))
+        return resample(recording, self.sfreq)
 
 
 def _largest_swing(recording: Recording) -> float:
@@ -56,11 +54,12 @@ def _largest_swing(recording: Recording) -> float:
 class Windowed:
     """One recording under one recipe. Nothing is read or computed until the cache turns out to lack it."""
 
-    def __init__(self, path: Path, content: str, reading: Reading, recipe: Recipe, cache: Cache) -> None:
-        self.path, self.reading, self.recipe, self.cache = path, reading, recipe, cache
+    def __init__(self, origin: Origin, content: str, reading: Reading, recipe: Recipe, cache: Cache) -> None:
+        self.origin, self.reading, self.recipe, self.cache = origin, reading, recipe, cache
         self.steps = resolve_steps(recipe.preprocess)
         self.rejection = self.steps.pop(WINDOW_STEP, None)
-        self.signal_key = digest(content, asdict(reading), self.steps)
+        own_steps = [codeprint(STEPS[name]) for name in self.steps if not is_built_in(STEPS[name])]
+        self.signal_key = digest(content, asdict(reading), self.steps, own_steps)
         self.key = digest(self.signal_key, asdict(recipe.window), asdict(recipe.events), self.rejection)
 
     @cached_property
@@ -68,7 +67,7 @@ class Windowed:
         """(samples, channels), so that a window is one read."""
         if known := self.cache.get("signals", self.signal_key):
             return known
-        recording = self.reading.load(self.path, self.steps)
+        recording = self.reading.load(self.origin, self.steps)
         swing = _largest_swing(recording)
         cleaned = clean(recording, self.steps)
         meta = {"sfreq": cleaned.sfreq, "breaks": cleaned.breaks, "events": cleaned.events}
@@ -134,21 +133,21 @@ def _computed(
 def _features(recordings: list[Windowed], device: torch.device, progress: Progress) -> dict[str, list[Stored]]:
     recipe, cache = recordings[0].recipe, recordings[0].cache
     settings = spelled_out(recipe.features)
+    functions = {label: MEASURES[chosen["measure"]].users_function for label, chosen in settings.items()}
+    keys = {label: [chosen, recipe.bands, codeprint(functions[label])] for label, chosen in settings.items()}
     stored, lacking = {}, defaultdict(list)
     for recording in {recording.key: recording for recording in recordings}.values():
         for label in settings:
-            stored[recording.key, label] = cache.get("features", [recording.key, settings[label], recipe.bands])
+            stored[recording.key, label] = cache.get("features", [recording.key, keys[label]])
         lacking[tuple(label for label in settings if stored[recording.key, label] is None)].append(recording)
     for labels, group in lacking.items():
         measures = {label: settings[label] for label in labels}
         for recording, label, meta, values in _computed(group, measures, device, progress) if labels else ():
             if not np.isfinite(values).all():
                 raise EEGNetError(
-                    f"{label} is not finite for {recording.path}. Check its amplitudes with `eegnet inspect`."
+                    f"{label} is not finite for {recording.origin}. Check its amplitudes with `eegnet inspect`."
                 )
-            stored[recording.key, label] = cache.put(
-                "features", [recording.key, settings[label], recipe.bands], meta, values
-            )
+            stored[recording.key, label] = cache.put("features", [recording.key, keys[label]], meta, values)
     return {label: [entry for r in recordings if (entry := stored[r.key, label])] for label in settings}
 
 

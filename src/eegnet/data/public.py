@@ -6,6 +6,9 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from eegnet.errors import EEGNetError, require, warn
+from eegnet.process import quiet_loggers
+
+SEGMENTS = "unknown, so each segment stands alone"  # where the subjects come from, in a set that has no people
 
 
 @dataclass(frozen=True)
@@ -97,12 +100,12 @@ def download(name: str, folder: Path, mirror: str | None = None) -> Path:
     require(
         urlsplit(host).scheme in ("http", "https"), f"data.mirror must start with http:// or https://, not {host!r}."
     )
-    pooch.get_logger().setLevel("ERROR")
 
     def fetch(path: str, checksum: str | None, filename: str, progress: bool = True) -> Path:
         require(Path(filename).name == filename, f"{host} lists a file outside its folder: {filename!r}.")
         downloader = pooch.HTTPDownloader(progressbar=progress, timeout=60)
-        return Path(pooch.retrieve(host + path, checksum, filename, folder, downloader=downloader))
+        with quiet_loggers(pooch.get_logger()):
+            return Path(pooch.retrieve(host + path, checksum, filename, folder, downloader=downloader))
 
     try:
         files = {path: (checksum, Path(path).name) for path, checksum in public.files.items()}

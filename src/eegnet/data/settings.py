@@ -1,4 +1,4 @@
-"""The settings of the data layer. conf/ documents each key."""
+"""The settings of the data layer, with their defaults."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,25 +10,26 @@ from eegnet.errors import require
 class DataSettings:
     name: str = "folder"
     path: str | None = None
-    labels: str | None = None
-    label: str | None = None
-    classes: Any = None
+    labels: str | None = None  # a CSV, TSV or XLSX table; a BIDS participants.tsv is found by itself
+    label: str | None = None  # its column of classes
+    target: str | None = None  # its column of numbers to predict, in place of classes
+    classes: Any = None  # [A,C] keeps these; {ill:[A,F],well:[C]} also groups them
     positive: str | None = None
-    against_rest: bool = False
-    pattern: str | None = None
-    task: Any = None
-    session: Any = None
-    channels: list[str] | None = None
-    sfreq: float | None = None
-    unit: str | None = None
-    encoding: str | None = None
+    against_rest: bool = False  # set the positive class against all others together
+    pattern: str | None = None  # a regular expression on the relative path, with groups subject and label
+    task: Any = None  # keep only this BIDS task, or a list of them
+    session: Any = None  # likewise
+    channels: list[str] | None = None  # None: the EEG channels that every recording has
+    sfreq: float | None = None  # for files that state no rate
+    unit: str | None = None  # for channels that state no unit: uV, mV, V or nV
+    encoding: str | None = None  # of a label table that is not Unicode, such as cp1251
     skip_unreadable: bool = False
-    mirror: str | None = None
+    mirror: str | None = None  # another host to download a public set from
 
 
 @dataclass
 class WindowSettings:
-    seconds: float | None = 4.0
+    seconds: float | None = 4.0  # None: as long as the shortest recording
     overlap: float = 0.0
 
     def __post_init__(self) -> None:
@@ -38,10 +39,10 @@ class WindowSettings:
 
 @dataclass
 class EventSettings:
-    names: Any = None
-    label: bool = False
-    epoch: list[float] | None = None
-    background: str | None = None
+    names: Any = None  # use only these annotations or triggers: [a,b], or {new:[a,b]} to rename them
+    label: bool = False  # the event's name is the class
+    epoch: list[float] | None = None  # [start,stop] in seconds around each event, in place of sliding windows
+    background: str | None = None  # the class of the time outside the events
 
     def __post_init__(self) -> None:
         require(
@@ -61,9 +62,9 @@ class EventSettings:
 @dataclass
 class SplitSettings:
     name: str = "kfold"
-    folds: int = 5
+    folds: int = 5  # of kfold
     repeats: int = 1
-    test_fraction: float = 0.25
+    test_fraction: float = 0.25  # of holdout
 
     def __post_init__(self) -> None:
         require(self.name in ("kfold", "loso", "holdout"), f"cv is kfold, loso or holdout, not {self.name}.")

@@ -37,6 +37,14 @@ def groups_per_class(groups: np.ndarray, labels: np.ndarray, n_classes: int = 0)
     return np.bincount(np.unique(groups * width + labels) % width, minlength=n_classes)
 
 
+def strata_of_numbers(groups: np.ndarray, targets: np.ndarray, size: int) -> np.ndarray:
+    """Runs of at least `size` groups with neighbouring targets, so that every fold spans the whole range."""
+    _, members = np.unique(groups, return_inverse=True)
+    means = np.bincount(members, targets) / np.bincount(members)
+    places = np.argsort(np.argsort(means.round(9), kind="stable"))
+    return (places * max(1, len(means) // size) // len(means))[members]
+
+
 def _split(groups: np.ndarray, tested: Sequence[int] | np.ndarray, repeat: int, fold: int) -> Split:
     is_test = np.isin(groups, tested)
     return Split(repeat, fold, np.flatnonzero(~is_test), np.flatnonzero(is_test))

@@ -1,15 +1,16 @@
 """A cohort under one recipe: labelled windows, ready to be split."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
 from eegnet.data.cache import Cache
-from eegnet.data.cohort import Cohort, Progress, refuse_or_skip, silently
+from eegnet.data.cohort import OpenCohort, Progress, refuse_or_skip, silently
 from eegnet.data.datasets import Labelled, Layout
-from eegnet.data.labelling import class_names
+from eegnet.data.labelling import Entry, class_names
 from eegnet.data.positive import positive_class
 from eegnet.data.preparation import Reading, Windowed, build_inputs, why_no_windows
 from eegnet.data.settings import Recipe, grouping
@@ -20,26 +21,44 @@ from eegnet.preprocess.registry import WINDOW_STEP
 
 @dataclass(frozen=True)
 class Study:
-    cohort: Cohort
+    cohort: OpenCohort
     recipe: Recipe
     reading: Reading
     layout: Layout
     data: Labelled
-    classes: list[str]  # [""] where nothing is labelled
+    classes: list[str]  # [""] where nothing is labelled; with data.target, its distinct values
     positive: str
     subjects: list[str]
     files: list[str]
     onsets: np.ndarray  # of each window, in seconds
     events: np.ndarray  # the block or stimulus of each window
     rejected: dict[str, list[int]]  # subject -> [windows rejected, windows in all]
+    changes: dict[str, list[str]]  # subject -> what cleaning did to it in particular
+
+    @property
+    def unit_subjects(self) -> list[str]:
+        return [self.subjects[index] for index in self.data.subjects[self.data.first_of_units()]]
+
+    def covariates(self, columns: Sequence[str], key: str) -> dict[str, list[str | None]]:
+        """Column -> a cell for each subject. `key` is the setting that named them."""
+        cells = {name: self.cohort.covariate(name, key) for name in columns}
+        return {name: [own.get(subject) for subject in self.subjects] for name, own in cells.items()}
 
 
-def reading_of(cohort: Cohort) -> Reading:
+def reading_of(cohort: OpenCohort) -> Reading:
     return Reading(cohort.channels, cohort.sfreq, cohort.settings.sfreq, cohort.settings.unit)
 
 
+def _changes(recordings: dict[Entry, Windowed]) -> dict[str, list[str]]:
+    changes: dict[str, list[str]] = {}
+    for entry in sorted(recordings, key=lambda entry: (entry.subject, entry.name)):
+        for change in recordings[entry].plan["changes"]:
+            changes.setdefault(entry.subject, []).append(change)
+    return changes
+
+
 def prepare(
-    cohort: Cohort,
+    cohort: OpenCohort,
     recipe: Recipe,
     cache: Cache,
     with_signals: bool = False,
@@ -59,7 +78,7 @@ def prepare(
     rejected: dict[str, list[int]] = {}
     in_order = sorted(zip(cohort.entries, cohort.surveys), key=lambda pair: cohort.ranks[pair[0].name])
     for entry, survey in progress(in_order, "Cleaning"):
-        recording = Windowed(entry.path, survey.content, reading, recipe, cache)
+        recording = Windowed(cohort.origin(entry), survey.content, reading, recipe, cache)
         if recording.plan["starts"]:
             usable[entry] = recording
         else:
@@ -95,17 +114,20 @@ def prepare(
         np.array([entry.subject for entry in entries])[sources[kept]], return_inverse=True
     )
     groups = np.array([cohort.groups[subject] for subject in subjects])[subject_numbers]
+    numbers = None if cohort.settings.target is None else classes.astype(float)
+    has_positive = len(classes) > 1 and numbers is None
     return Study(
         cohort=cohort,
         recipe=recipe,
         reading=reading,
         layout=layout,
-        data=Labelled(inputs, label_numbers, subject_numbers, groups, sources[kept]),
+        data=Labelled(inputs, label_numbers, subject_numbers, groups, sources[kept], numbers),
         classes=classes.tolist(),
-        positive=positive_class(classes.tolist(), cohort.settings.positive if len(classes) > 1 else None),
+        positive=positive_class(classes.tolist(), cohort.settings.positive if has_positive else None),
         subjects=subjects.tolist(),
         files=[entry.name for entry in entries],
         onsets=onsets[kept],
         events=events[kept],
         rejected=dict(sorted(rejected.items())) if WINDOW_STEP in resolve_steps(recipe.preprocess) else {},
+        changes=_changes(usable),
     )

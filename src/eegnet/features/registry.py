@@ -42,10 +42,11 @@ class Measure:
     uses_rate: bool
     across_channels: bool
     fewest_channels: int
+    users_function: Callable[..., Any] | None = None  # what `compute` calls, where it is not one of ours
 
     @property
     def family(self) -> str:
-        return self.compute.__module__.rpartition(".")[2]
+        return self.name if self.users_function else self.compute.__module__.rpartition(".")[2]
 
     @property
     def defaults(self) -> dict[str, Any]:

@@ -14,6 +14,23 @@ from eegnet.features.extraction import Features, Selection, extract
 from eegnet.io.channels import channel_name, find_channels
 
 
+def unpack_windows(
+    X: Any, sfreq: float | None, channels: Sequence[str] | None
+) -> tuple[Any, float, Sequence[str] | None]:
+    if isinstance(X, list) and X and hasattr(X[0], "info"):  # scikit-learn's splitters hand Epochs over one by one
+        parts = [unpack_windows(epochs, sfreq, channels) for epochs in X]
+        return np.concatenate([part[0] for part in parts]), *parts[0][1:]
+    if not hasattr(X, "info"):
+        require(sfreq, "An array states no sampling rate: pass sfreq=.")
+        return np.asarray(X), float(sfreq or 0), channels
+    rate = float(X.info["sfreq"])
+    require(sfreq in (None, rate), f"The epochs are sampled at {rate:g} Hz, not at {sfreq} Hz. Resample them.")
+    good = [n for n, kind in zip(X.ch_names, X.get_channel_types()) if kind == "eeg" and n not in X.info["bads"]]
+    require(good, "The epochs have no good channel of type 'eeg'. Mark them with set_channel_types.")
+    picks = good if channels is None else [good[i] for i in find_channels(good, channels)]
+    return X.get_data(picks=picks) * 1e6, rate, [channel_name(pick) for pick in picks]
+
+
 class FeatureTransformer(TransformerMixin, BaseEstimator):
     """Turns (windows, channels, samples) arrays in microvolts, or MNE Epochs, into (windows, columns).
 
@@ -36,13 +53,13 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         self.device = device
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        x, self.sfreq_, self.channels_ = self._unpack(X, self.sfreq, self.channels)
+        x, self.sfreq_, self.channels_ = unpack_windows(X, self.sfreq, self.channels)
         self.names_ = self._extract(x[:1]).names
         return self
 
     def transform(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        features = self._extract(self._unpack(X, self.sfreq_, self.channels_)[0])
+        features = self._extract(unpack_windows(X, self.sfreq_, self.channels_)[0])
         require(features.names == self.names_, "These windows differ in channels or length from those given to fit.")
         return features.values.cpu().numpy()
 
@@ -52,18 +69,3 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
 
     def _extract(self, x: Any) -> Features:
         return extract(as_signal(x).to(self.device), self.sfreq_, self.measures, self.channels_, self.bands)
-
-    @staticmethod
-    def _unpack(X: Any, sfreq: float | None, channels: Sequence[str] | None) -> tuple[Any, float, Sequence[str] | None]:
-        if isinstance(X, list) and X and hasattr(X[0], "info"):  # scikit-learn's splitters hand Epochs over one by one
-            parts = [FeatureTransformer._unpack(epochs, sfreq, channels) for epochs in X]
-            return np.concatenate([part[0] for part in parts]), *parts[0][1:]
-        if not hasattr(X, "info"):
-            require(sfreq, "An array states no sampling rate: pass FeatureTransformer(sfreq=...).")
-            return np.asarray(X), float(sfreq or 0), channels
-        rate = float(X.info["sfreq"])
-        require(sfreq in (None, rate), f"The epochs are sampled at {rate:g} Hz, not at {sfreq} Hz. Resample them.")
-        good = [n for n, kind in zip(X.ch_names, X.get_channel_types()) if kind == "eeg" and n not in X.info["bads"]]
-        require(good, "The epochs have no good channel of type 'eeg'. Mark them with set_channel_types.")
-        picks = good if channels is None else [good[i] for i in find_channels(good, channels)]
-        return X.get_data(picks=picks) * 1e6, rate, [channel_name(pick) for pick in picks]

@@ -10,13 +10,13 @@ from eegnet.errors import require
 
 @dataclass
 class Augmentation:
-    shift: float = 0.0
-    sign_flip: float = 0.0
-    time_reverse: float = 0.0
-    gain: float = 0.0
-    noise: float = 0.0
-    channel_dropout: float = 0.0
-    time_mask: float = 0.0
+    shift: float = 0.0  # circular shift, as a fraction of the window
+    sign_flip: float = 0.0  # probability
+    time_reverse: float = 0.0  # probability
+    gain: float = 0.0  # largest change in log amplitude
+    noise: float = 0.0  # as a fraction of the window's SD
+    channel_dropout: float = 0.0  # probability for each channel
+    time_mask: float = 0.0  # fraction of the window set to zero
 
     def __post_init__(self) -> None:
         require(all(0 <= amount <= 1 for amount in astuple(self)), "Every augment value lies between 0 and 1.")

@@ -34,11 +34,11 @@ class ColumnSteps(nn.Module):
         for name in ("mean", "scale", "balance", "kept", "projection"):
             self.register_buffer(name, torch.empty(0))
 
-    def fit(self, train: TrainingSet) -> Tensor:
-        """Returns the training set's transformed columns."""
+    def fit(self, train: TrainingSet, row_weights: np.ndarray, ideal: np.ndarray) -> Tensor:
+        """Returns the training set's transformed columns. `ideal` has the outputs that a perfect model would give."""
         for tangent in self.tangents:
             tangent.fit(torch.from_numpy(train.by_unit(train.inputs.columns.numpy())))
-        x, weights = self._mapped(train.inputs.columns), torch.from_numpy(train.weights() / len(train)).float()
+        x, weights = self._mapped(train.inputs.columns), torch.from_numpy(row_weights / len(train)).float()
         origin = x[0].clone()
         offset = weights @ x.sub_(origin)
         self.mean = origin + offset
@@ -51,13 +51,13 @@ class ColumnSteps(nn.Module):
 
         self.kept = torch.arange(x.shape[1])
         if self.keep is not None and self.keep < x.shape[1]:
-            self.kept = _most_telling(train.by_unit(x.numpy()), train.labels[train.first_of_units()], self.keep)
+            self.kept = _most_telling(train.by_unit(x.numpy()), ideal[train.first_of_units()], self.keep)
         # Measures, covariances and learned features each get the same total variance, however many columns they have.
         counts = torch.bincount(self.kinds[self.kept])
         self.balance = (len(self.kept) / (counts.count_nonzero() * counts[self.kinds[self.kept]])).sqrt()
         self.projection = torch.empty(0)
         if self.project:
-            self.projection = _projection(self.reduce(x), train.labels, weights, self.project, self.components)
+            self.projection = _projection(self.reduce(x), ideal, weights, self.project, self.components)
         return self.reduce(x)
 
     def _mapped(self, x: Tensor) -> Tensor:
@@ -75,15 +75,15 @@ class ColumnSteps(nn.Module):
         return x @ self.projection if self.projection.numel() else x
 
 
-def _most_telling(unit_means: np.ndarray, labels: np.ndarray, keep: int) -> Tensor:
-    """Ranked by the share of variance between subjects that the class explains, which orders like ANOVA's F."""
-    centred = unit_means - unit_means.mean(0)
-    between = sum((labels == c).sum() * centred[labels == c].mean(0) ** 2 for c in np.unique(labels))
+def _most_telling(unit_means: np.ndarray, ideal: np.ndarray, keep: int) -> Tensor:
+    """Ranked by the share of variance between subjects that the target explains, which orders like ANOVA's F."""
+    centred, design = unit_means - unit_means.mean(0), ideal - ideal.mean(0)
+    between = np.square(design @ np.linalg.lstsq(design, centred, rcond=1e-9)[0]).sum(0)
     explained = between / np.maximum((centred**2).sum(0), 1e-12)
     return torch.from_numpy(np.sort(np.argsort(-explained, kind="stable")[:keep]))
 
 
-def _projection(x: Tensor, labels: np.ndarray, weights: Tensor, method: str, components: int) -> Tensor:
+def _projection(x: Tensor, ideal: np.ndarray, weights: Tensor, method: str, components: int) -> Tensor:
     from sklearn.cross_decomposition import PLSRegression
     from sklearn.utils.extmath import randomized_svd
 
@@ -93,8 +93,7 @@ def _projection(x: Tensor, labels: np.ndarray, weights: Tensor, method: str, com
     if method == "pca":
         directions = randomized_svd(weighted, components, n_iter=7, random_state=0)[2].T
     else:
-        targets = np.eye(labels.max() + 1)[labels]
-        targets = (targets - (targets * root**2).sum(0)) * root
+        targets = (ideal - (ideal * root**2).sum(0)) * root
         directions = PLSRegression(components, scale=False).fit(weighted, targets).x_rotations_
     spread = np.linalg.norm(weighted @ directions, axis=0)
     return torch.from_numpy(directions * (spread > 1e-6) / np.maximum(spread, 1e-6)).float()

@@ -74,8 +74,8 @@ class Network(nn.Module):
         self.classifier = head.classifier(self.width)
         self.train()
 
-    def fit_scales(self, train: TrainingSet, generator: torch.Generator) -> None:
-        drawn = torch.multinomial(torch.from_numpy(train.weights()), _SAMPLED_WINDOWS, True, generator=generator)
+    def fit_scales(self, train: TrainingSet, weights: np.ndarray, generator: torch.Generator) -> None:
+        drawn = torch.multinomial(torch.from_numpy(weights), _SAMPLED_WINDOWS, True, generator=generator)
         sample = Batch.of(train.inputs, drawn.numpy())
         for scale, values in zip(self.map_scales, sample.maps):
             scale.fit(values)

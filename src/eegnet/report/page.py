@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 import eegnet
-from eegnet.io.files import write_text
 
 COLOURS = [
     "#0072b2",
@@ -55,8 +54,9 @@ def short(text: str, most: int = 40) -> str:
 
 
 class Page:
-    def __init__(self, title: str, folder: Path) -> None:
-        self.title, self.folder = title, folder
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.figures: dict[str, str] = {}  # name -> SVG
         self.blocks: list[tuple[str, Any, Any, str | None]] = []
 
     def verdict(self, lines: Sequence[str]) -> None:
@@ -78,19 +78,18 @@ class Page:
                 buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
             )
         svg = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "", buffer.getvalue())
-        write_text(self.folder / "figures" / f"{re.sub(r'[^A-Za-z0-9-]+', '_', name)}.svg", svg)
+        self.figures[re.sub(r"[^A-Za-z0-9-]+", "_", name)] = svg
         self.blocks.append(("figure", base64.b64encode(svg.encode()).decode(), caption, None))
 
-    def write(self, warnings: Sequence[str], settings: Mapping[str, str]) -> None:
+    def close(self, warnings: Sequence[str], settings: Mapping[str, str]) -> None:
         """Ends the page with the data warnings and the exact settings."""
         self.heading("Data warnings")
         self.blocks.append(("warnings", warnings, None, None) if warnings else ("text", "None.", None, None))
         self.heading("Settings")
         self.blocks += [("code", text, None, name) for name, text in settings.items()]
+
+    def html(self) -> str:
         template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
             Path(__file__).with_name("page.html").read_text(encoding="utf-8")
         )
-        write_text(
-            self.folder / "report.html",
-            template.render(title=self.title, blocks=self.blocks, version=eegnet.__version__),
-        )
+        return template.render(title=self.title, blocks=self.blocks, version=eegnet.__version__)

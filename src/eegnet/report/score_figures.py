@@ -1,4 +1,4 @@
-"""Figures of classification results."""
+"""Figures of scored runs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from eegnet.experiments.results import Result
 from eegnet.report.page import COLOURS, panels, short
-from eegnet.report.result import Result
 from eegnet.report.scalp import placeable, scalp_map
+from eegnet.report.wording import metric_name
 from eegnet.stats.intervals import Estimate
 
 _CALIBRATION_BINS, _MOST_BARS = 5, 20
@@ -22,9 +23,9 @@ def ranking(results: Sequence[Result]) -> Figure:
         axis.errorbar(
             value, row, xerr=[[value - low], [high - value]], fmt="o", capsize=3, color=COLOURS[row % len(COLOURS)]
         )
-    axis.axvline(1 / len(results[0].classes), color="#999", ls="--", lw=1)
+    axis.axvline(results[0].task.chance, color="#999", ls="--", lw=1)
     axis.set_yticks(range(len(results)), [short(result.name, 50) for result in results])
-    axis.set(xlabel="balanced accuracy", ylim=(len(results) - 0.5, -0.5), xlim=(None, 1.01))
+    axis.set(xlabel=metric_name(results[0].task.headline), ylim=(len(results) - 0.5, -0.5), xlim=(None, 1.01))
     return figure
 
 
@@ -33,8 +34,8 @@ def _curves(results: Sequence[Result]) -> list[tuple[str, np.ndarray, np.ndarray
     curves = []
     for result in results:
         units, classes, positive = result.units, result.classes, result.metrics["positive"]
-        truth = np.broadcast_to(units.labels, units.tested.shape)[units.tested][:, None] == np.arange(len(classes))
-        p = units.probabilities[units.tested]
+        truth = np.broadcast_to(units.targets, units.tested.shape)[units.tested][:, None] == np.arange(len(classes))
+        p = units.outputs[units.tested]
         if positive is not None:
             curves.append((result.name, truth[:, classes.index(positive)], p[:, classes.index(positive)]))
         elif len(results) == 1:
@@ -90,13 +91,13 @@ def confusions(matrices: Sequence[tuple[str, list[str], list[list[int]]]]) -> Fi
 
 def true_class_probabilities(result: Result) -> np.ndarray:
     """For each unit, averaged over the repeats that tested it; NaN where none did."""
-    own = result.units.probabilities[:, np.arange(len(result.subjects)), result.units.labels]
+    own = result.units.outputs[:, np.arange(len(result.subjects)), result.units.targets]
     return np.ma.masked_invalid(own).mean(0).filled(np.nan)
 
 
 def subject_scores(result: Result) -> Figure:
     figure, (axis,) = panels(1, (9.5, 3.4))
-    own, labels = true_class_probabilities(result), result.units.labels
+    own, labels = true_class_probabilities(result), result.units.targets
     order = np.array([unit for unit in np.lexsort((own, labels)) if not np.isnan(own[unit])])
     for k, name in enumerate(result.classes):
         places = np.flatnonzero(labels[order] == k)
@@ -111,6 +112,18 @@ def subject_scores(result: Result) -> Figure:
     )
     axis.set(ylabel="score of the true class", ylim=(-0.02, 1.02), xlim=(-1, len(order)))
     figure.legend(loc="outside upper center", ncols=min(6, len(result.classes)))
+    return figure
+
+
+def predicted_against_true(results: Sequence[Result]) -> Figure:
+    figure, axes = panels(len(results), (4.2, 4) if len(results) == 1 else (3.2, 3.2), per_row=3)
+    for axis, result in zip(axes, results):
+        tested, target = result.units.tested.any(0), short(result.metrics["target"], 24)
+        true, predicted = result.units.targets[tested], np.nanmean(result.units.outputs[:, tested, 0], 0)
+        ends = [min(true.min(), predicted.min()), max(true.max(), predicted.max())]
+        axis.plot(ends, ends, color="#999", ls="--", lw=1)
+        axis.plot(true, predicted, "o", ms=4, alpha=0.7)
+        axis.set(title=short(result.name, 36), xlabel=f"true {target}", ylabel=f"predicted {target}", aspect="equal")
     return figure
 
 
@@ -163,13 +176,13 @@ def _bars(axis: Any, rises: dict[str, Estimate]) -> None:
     axis.set_yticks(range(len(rises)), [short(name, 20) for name in rises], fontsize=8)
     axis.axvline(0, color="#333", lw=0.8)
     axis.xaxis.set_major_locator(MaxNLocator(3))
-    axis.set(xlabel="rise in Brier score", ylim=(len(rises) - 0.5, -0.5))
+    axis.set(xlabel="rise in loss", ylim=(len(rises) - 0.5, -0.5))
 
 
-def permutations(check: dict[str, Any]) -> Figure:
+def permutations(check: dict[str, Any], metric: str) -> Figure:
     figure, (axis,) = panels(1, (5, 2.4))
-    axis.hist(check["null"], np.linspace(0, 1, 41), label="shuffled labels")
+    axis.hist(check["null"], np.linspace(min(0, *check["null"]), 1, 41), label="shuffled labels")
     axis.axvline(check["observed"], color=COLOURS[1], label="true labels")
-    axis.set(xlabel="balanced accuracy", ylabel="shuffles")
+    axis.set(xlabel=metric, ylabel="shuffles")
     axis.legend(loc="upper left")
     return figure

@@ -9,10 +9,10 @@ from eegnet.stats.metrics import Scores
 
 def _contributions(scores: Scores) -> np.ndarray:
     """Each group's share of the balanced accuracy, averaged over repeats: more repeats add no subjects."""
-    classes = scores.probabilities.shape[-1]
-    sizes = np.array([np.bincount(scores.labels[tested], minlength=classes) for tested in scores.tested])
-    correct = (scores.predicted == scores.labels) & scores.tested
-    shares = correct / np.maximum(sizes, 1)[:, scores.labels] / (sizes > 0).sum(1, keepdims=True)
+    classes = scores.outputs.shape[-1]
+    sizes = np.array([np.bincount(scores.targets[tested], minlength=classes) for tested in scores.tested])
+    correct = (scores.predicted == scores.targets) & scores.tested
+    shares = correct / np.maximum(sizes, 1)[:, scores.targets] / (sizes > 0).sum(1, keepdims=True)
     return np.bincount(scores.groups, shares.mean(0))
 
 

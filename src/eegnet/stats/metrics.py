@@ -12,26 +12,26 @@ _DOUBT = 5  # subjects' worth of weight on the assumption that a subject's windo
 
 @dataclass(frozen=True)
 class Scores:
-    """Out-of-fold class probabilities of some items: subjects or windows."""
+    """Out-of-fold outputs for some items, subjects or windows: each class's probability, or one predicted number."""
 
-    probabilities: np.ndarray  # (repeats, items, classes); NaN where a repeat did not test an item
-    labels: np.ndarray
+    outputs: np.ndarray  # (repeats, items, outputs); NaN where a repeat did not test an item
+    targets: np.ndarray  # the true class's index, or the true number
     groups: np.ndarray
     weights: np.ndarray  # those of one subject and label sum to 1
 
     @property
     def tested(self) -> np.ndarray:
-        return ~np.isnan(self.probabilities[..., 0])
+        return ~np.isnan(self.outputs[..., 0])
 
     @property
     def predicted(self) -> np.ndarray:
-        return self.probabilities.argmax(-1)
+        return self.outputs.argmax(-1)
 
     def confusion(self) -> np.ndarray:
         """Counts over all repeats; rows are true classes."""
-        counts = np.zeros((self.probabilities.shape[-1],) * 2, int)
+        counts = np.zeros((self.outputs.shape[-1],) * 2, int)
         np.add.at(
-            counts, (np.broadcast_to(self.labels, self.tested.shape)[self.tested], self.predicted[self.tested]), 1
+            counts, (np.broadcast_to(self.targets, self.tested.shape)[self.tested], self.predicted[self.tested]), 1
         )
         return counts
 
@@ -51,10 +51,10 @@ def area_under_roc(score: np.ndarray, is_positive: np.ndarray, weights: np.ndarr
 
 def _weighted_confusions(scores: Scores) -> np.ndarray:
     """(repeats, true class, predicted class), in subjects."""
-    repeats, _, classes = scores.probabilities.shape
+    repeats, _, classes = scores.outputs.shape
     matrices = np.zeros((repeats, classes, classes))
     repeat, item = np.nonzero(scores.tested)
-    np.add.at(matrices, (repeat, scores.labels[item], scores.predicted[repeat, item]), scores.weights[item])
+    np.add.at(matrices, (repeat, scores.targets[item], scores.predicted[repeat, item]), scores.weights[item])
     return matrices
 
 
@@ -79,10 +79,10 @@ def _variance_factor(scores: Scores) -> float:
     Many windows that vary lower it, and so do repeats that test other subjects. Labels of one subject that succeed and
     fail together raise it.
     """
-    classes, n_groups = scores.probabilities.shape[-1], scores.groups.max() + 1
+    classes, n_groups = scores.outputs.shape[-1], scores.groups.max() + 1
     by_unit = by_group = single_answers = 0.0
     for predicted, tested in zip(scores.predicted, scores.tested):
-        labels, weights = scores.labels[tested], scores.weights[tested]
+        labels, weights = scores.targets[tested], scores.weights[tested]
         correct, sizes = predicted[tested] == labels, np.bincount(labels, weights, classes)
         recall = _divide(np.bincount(labels, weights * correct, classes), sizes, 0)
         errors = np.zeros((n_groups, classes))
@@ -102,8 +102,8 @@ def _variance_factor(scores: Scores) -> float:
 def _auroc(scores: Scores, classes: list[int], sizes: np.ndarray, factor: float) -> Estimate:
     """The variance is Hanley and McNeil's, in the form that treats the two sides alike (Newcombe 2006)."""
     areas = [
-        area_under_roc(p[tested, c], scores.labels[tested] == c, scores.weights[tested])
-        for p, tested in zip(scores.probabilities, scores.tested)
+        area_under_roc(p[tested, c], scores.targets[tested] == c, scores.weights[tested])
+        for p, tested in zip(scores.outputs, scores.tested)
         for c in classes
     ]
     inside = sizes[classes][sizes[classes] > 0]
@@ -136,7 +136,7 @@ def _fraction(name: str, values: np.ndarray, counts: np.ndarray, factor: float) 
 
 def summarise(scores: Scores, positive: int) -> dict[str, Estimate]:
     """With more than two classes, the mean over each class against the rest."""
-    n_classes = scores.probabilities.shape[-1]
+    n_classes = scores.outputs.shape[-1]
     classes = [positive] if n_classes == 2 else list(range(n_classes))
     matrices, factor = _weighted_confusions(scores), _variance_factor(scores)
     found = {name: _fraction(name, *parts, factor) for name, parts in _fractions(matrices, classes).items()}

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
@@ -16,13 +16,18 @@ from eegnet.stats.metrics import Scores
 
 
 def out_of_fold(
-    estimator: Any, x: np.ndarray, labels: np.ndarray, groups: np.ndarray, splits: Sequence[Split]
+    estimator: Any, x: np.ndarray, targets: np.ndarray, groups: np.ndarray, splits: Sequence[Split]
 ) -> Scores:
-    probabilities = np.full((splits[-1].repeat + 1, len(x), labels.max() + 1), np.nan)
+    classifies = is_classifier(estimator)
+    outputs = np.full((splits[-1].repeat + 1, len(x), targets.max() + 1 if classifies else 1), np.nan)
     for split in splits:
-        fitted = clone(estimator).fit(x[split.train], labels[split.train])
-        probabilities[split.repeat, split.test] = fitted.predict_proba(x[split.test])
-    return Scores(probabilities, labels, groups, np.ones(len(x)))
+        fitted, new = clone(estimator).fit(x[split.train], targets[split.train]), x[split.test]
+        outputs[split.repeat, split.test] = fitted.predict_proba(new) if classifies else fitted.predict(new)[:, None]
+    return Scores(outputs, targets, groups, np.ones(len(x)))
+
+
+def ridge_rule() -> Any:
+    return make_pipeline(SimpleImputer(keep_empty_features=True), StandardScaler(), Ridge())
 
 
 def gini_tree(depth: int, seed: int) -> Any:
@@ -43,7 +48,7 @@ def decision_rates(scores: Scores, positive: int, certainty: float) -> dict[str,
     Recognised, wrong and inconclusive are shares of all subjects, and sum to 1. False alarms are the share of subjects
     outside the positive class who were called positive.
     """
-    p, labels = scores.probabilities[scores.tested], np.broadcast_to(scores.labels, scores.tested.shape)[scores.tested]
+    p, labels = scores.outputs[scores.tested], np.broadcast_to(scores.targets, scores.tested.shape)[scores.tested]
     decided, called = p.max(1) >= certainty, p.argmax(1)
     return {
         "recognition": float(np.mean(decided & (called == labels))),

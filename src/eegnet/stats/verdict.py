@@ -20,3 +20,13 @@ def classification_verdict(score: Estimate, n_classes: int, tested: str) -> dict
         f"{score['low']:.2f} to {score['high']:.2f}): {against_chance(score, chance)} chance, which is {chance:.2f}."
     )
     return {"better_than_chance": score["low"] > chance, "confounded": False, "text": text}
+
+
+def regression_verdict(r2: Estimate, mae: Estimate, mean_mae: float, target: str, tested: str) -> dict[str, Any]:
+    """Chance is to give everyone the mean, which has an R^2 of 0 and the error `mean_mae`."""
+    text = (
+        f"On {tested} that the model had not seen, R2 for {target} is {r2['value']:.2f} (95% interval "
+        f"{r2['low']:.2f} to {r2['high']:.2f}): {against_chance(r2, 0)} predicting the mean. "
+        f"The mean error is {mae['value']:.3g}, against {mean_mae:.3g} for the training mean."
+    )
+    return {"better_than_chance": r2["low"] > 0, "confounded": False, "text": text}

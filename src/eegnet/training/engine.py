@@ -1,18 +1,32 @@
 """Lightning's Trainer, set up once for a whole evaluation."""
 
 import inspect
-import logging
 import os
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import torch
 
 from eegnet.data.cohort import Progress, silently
 from eegnet.errors import EEGNetError, require, unknown
-from eegnet.startup import import_large
+from eegnet.process import import_large, quiet_loggers
 
+# Any other option of Lightning's Trainer can be given as trainer.NAME=VALUE.
+TRAINER_DEFAULTS: dict[str, Any] = {
+    "accelerator": "auto",
+    "devices": 1,
+    "num_nodes": 1,
+    "strategy": "auto",
+    "precision": "32-true",  # bf16-mixed or 16-mixed speed networks up on a GPU; features stay float32
+    "max_epochs": 40,
+}
 _QUIET = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False, "enable_model_summary": False}
+
+
+def quiet_lightning() -> AbstractContextManager[None]:
+    """Once Lightning is imported, which sets these loggers' levels."""
+    return quiet_loggers("lightning", "lightning.pytorch", "lightning.fabric")
 
 
 def process_rank() -> int:
@@ -26,7 +40,7 @@ def process_rank() -> int:
 class Engine:
     def __init__(self, options: Mapping[str, Any] | None = None, progress: Progress = silently) -> None:
         self.progress = progress
-        self.options: dict[str, Any] = {"accelerator": "auto", "devices": 1, "max_epochs": 40} | dict(options or {})
+        self.options: dict[str, Any] = TRAINER_DEFAULTS | dict(options or {})
         self._solver: Any = None
 
     @property
@@ -44,20 +58,21 @@ class Engine:
         devices = self.options["devices"]
         if devices in ("auto", -1):
             devices = torch.cuda.device_count()
-        return (len(devices) if isinstance(devices, list) else int(devices)) * self.options.get("num_nodes", 1) > 1
+        return (len(devices) if isinstance(devices, list) else int(devices)) * self.options["num_nodes"] > 1
 
     def check(self) -> None:
         """Fail now, and not in the first fold, on an option that Lightning does not know or this machine lacks."""
         known = inspect.signature(import_large("lightning").Trainer).parameters
         for key in self.options.keys() - known.keys():
             raise unknown("trainer option", key, known)
-        strategy = str(self.options.get("strategy", "auto"))
+        strategy = str(self.options["strategy"])
         require(
             strategy in ("auto", "ddp", "ddp_find_unused_parameters_true"),
             f"trainer.strategy={strategy} is not supported. Use ddp.",
         )
         try:
-            self.trainer()
+            with quiet_lightning():
+                self.trainer()
         except Exception as error:  # Lightning raises several kinds for a bad option
             raise EEGNetError(f"Lightning refuses the trainer options: {error}") from None
 
@@ -65,8 +80,6 @@ class Engine:
         from lightning import Trainer
         from lightning.pytorch.plugins.environments import LightningEnvironment
 
-        for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
-            logging.getLogger(name).setLevel(logging.ERROR)
         options: dict[str, Any] = {**_QUIET, "num_sanity_val_steps": 0, "use_distributed_sampler": False}
         options |= self.options | changes
         if not self.is_distributed:  # or inside a Slurm job it would take over the scheduler's signals

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from eegnet.data.datasets import Labelled
 from eegnet.data.splits import Split
 from eegnet.errors import collected_warnings, require, warn
 from eegnet.stats.intervals import Estimate, mean_interval
-from eegnet.stats.metrics import Scores, brier_terms
-from eegnet.training.classifier import Classifier, Curves, sharpen
+from eegnet.stats.metrics import Scores
 from eegnet.training.fitting import Fitter
 from eegnet.training.occlusion import everything_to_hide
+from eegnet.training.predictor import Curves, Predictor, sharpen
+from eegnet.training.tasks import Task
 
 _WINDOWS_FOR_IMPORTANCE = 8  # per subject
 _LEAST_RISE = 0.01  # that an untested subject might show, where no tested one shows any
@@ -41,14 +42,13 @@ class Evaluation:
     unit_folds: np.ndarray  # (repeats, units)
     records: list[FoldRecord]
 
-    def importance(self) -> dict[str, dict[str, Estimate]]:
-        """The rise in the held-out, class-balanced Brier score when each thing is hidden."""
+    def importance(self, task: Task) -> dict[str, dict[str, Estimate]]:
+        """The rise in the held-out loss when each thing is hidden."""
         records = [record for record in self.records if record.importance]
         if not records:
             return {}
         units = np.concatenate([np.flatnonzero(self.unit_folds[r.repeat] == r.fold) for r in records])
-        labels, groups = self.units.labels[units], self.units.groups[units]
-        weights = 1 / np.bincount(labels)[labels] / len(np.unique(labels))
+        weights, groups = task.shares(self.units.targets[units]), self.units.groups[units]
 
         def pooled(kind: str, name: str) -> Estimate:
             rises = np.concatenate([record.importance[kind][name] for record in records])
@@ -63,6 +63,15 @@ class Journal:
 
     store: Cache
     writes: bool = True
+
+
+def mean_guesses(task: Task, data: Labelled, splits: list[Split], like: Scores) -> Scores:
+    """What a model that ignores the EEG would say of each unit: the mean of its fold's training units."""
+    units, ideal = data.units, task.ideal_outputs(like.targets)
+    outputs = np.full_like(like.outputs, np.nan)
+    for split in splits:
+        outputs[split.repeat, units[split.test]] = ideal[np.unique(units[split.train])].mean(0)
+    return replace(like, outputs=outputs)
 
 
 def fold_seed(seed: int, repeat: int, fold: int) -> int:
@@ -81,19 +90,19 @@ def evaluate(
     on_fold: Callable[[FoldRecord], None] | None = None,
 ) -> Evaluation:
     repeats, units, first = splits[-1].repeat + 1, data.units, data.first_of_units()
-    windows = np.full((repeats, len(data), len(fitter.classes)), np.nan)
+    windows = np.full((repeats, len(data), fitter.task.n_outputs), np.nan)
     sharpness, unit_folds, records = np.ones((repeats, len(first), 1)), np.full((repeats, len(first)), -1), []
     for split in progress(splits, name):
         key = [name, split.repeat, split.fold]
         if journal and (done := journal.store.get("folds", key)):
-            record, probabilities = FoldRecord(**done.meta), done.rows()
+            record, outputs = FoldRecord(**done.meta), done.rows()
         else:
-            record, probabilities = _run_fold(fitter, data, split, seed, importance and split.repeat == 0)
+            record, outputs = _run_fold(fitter, data, split, seed, importance and split.repeat == 0)
             if journal and journal.writes:
-                journal.store.put("folds", key, asdict(record), probabilities)
+                journal.store.put("folds", key, asdict(record), outputs)
         for message in record.warnings:
             warn(message)
-        windows[split.repeat, split.test] = probabilities
+        windows[split.repeat, split.test] = outputs
         sharpness[split.repeat, units[split.test]], unit_folds[split.repeat, units[split.test]] = (
             record.sharpness,
             split.fold,
@@ -103,8 +112,8 @@ def evaluate(
             on_fold(record)
     by_unit = sharpen(np.array([data.by_unit(repeat) for repeat in windows]), sharpness)
     return Evaluation(
-        Scores(windows, data.labels, data.groups, data.shares()),
-        Scores(by_unit, data.labels[first], data.groups[first], np.ones(len(first))),
+        Scores(windows, data.targets, data.groups, data.shares()),
+        Scores(by_unit, data.targets[first], data.groups[first], np.ones(len(first))),
         unit_folds,
         records,
     )
@@ -116,28 +125,28 @@ def _run_fold(
     started = time.perf_counter()
     with collected_warnings() as warnings:
         fitted = fitter.fit(data.for_training(split.train), fold_seed(seed, split.repeat, split.fold))
-    classifier, test = fitted.classifier, data.take(split.test)
-    probabilities = classifier.probabilities(test.inputs, fitter.engine.device)[0].astype(np.float32)
-    require(np.isfinite(probabilities).all(), "The model gave scores that are not finite. Lower fit.lr or head.C.")
+    predictor, test = fitted.predictor, data.take(split.test)
+    outputs = predictor.outputs(test.inputs, fitter.engine.device)[0].astype(np.float32)
+    require(np.isfinite(outputs).all(), "The model gave scores that are not finite. Lower fit.lr or head.C.")
     seconds = time.perf_counter() - started
     record = FoldRecord(
-        split.repeat, split.fold, seconds, float(classifier.sharpness), fitted.curves, fitted.tuned, warnings
+        split.repeat, split.fold, seconds, float(predictor.sharpness), fitted.curves, fitted.tuned, warnings
     )
     if importance:
-        record.importance = _importance(classifier, test, fitter)
-    return record, probabilities
+        record.importance = _importance(predictor, test, fitter)
+    return record, outputs
 
 
-def _importance(classifier: Classifier, test: Labelled, fitter: Fitter) -> dict[str, dict[str, list[float]]]:
+def _importance(predictor: Predictor, test: Labelled, fitter: Fitter) -> dict[str, dict[str, list[float]]]:
     units = test.units
     own = (np.flatnonzero(units == unit) for unit in np.unique(units))
     test = test.take(np.concatenate([rows[:: max(1, len(rows) // _WINDOWS_FOR_IMPORTANCE)] for rows in own]))
-    hide = everything_to_hide(classifier.member_layout, classifier.model.has_encoder)
+    hide = everything_to_hide(predictor.member_layout, predictor.model.has_encoder)
     if not hide:
         return {}
     views = list(dict.fromkeys([*(hidden.baseline for hidden in hide), *hide]))
-    scores = np.array([test.by_unit(p) for p in classifier.probabilities(test.inputs, fitter.engine.device, views)])
-    losses = dict(zip(views, brier_terms(scores, test.labels[test.first_of_units()])))
+    scores = np.array([test.by_unit(p) for p in predictor.outputs(test.inputs, fitter.engine.device, views)])
+    losses = dict(zip(views, fitter.task.losses(scores, test.targets[test.first_of_units()])))
     rises: dict[str, dict[str, list[float]]] = {}
     for hidden in hide:
         rises.setdefault(hidden.kind, {})[hidden.name] = (losses[hidden] - losses[hidden.baseline]).tolist()

@@ -11,10 +11,12 @@ from scipy import optimize
 from eegnet.data.datasets import Layout, TrainingSet
 from eegnet.data.splits import inner_folds
 from eegnet.errors import EEGNetError, require
-from eegnet.stats.metrics import brier_terms, class_balanced_mean
-from eegnet.training.classifier import Classifier, Curves, sharpen
+from eegnet.process import quiet_loggers
+from eegnet.stats.metrics import class_balanced_mean
 from eegnet.training.engine import Engine
+from eegnet.training.predictor import Curves, Predictor, sharpen
 from eegnet.training.settings import ModelSettings, completed
+from eegnet.training.tasks import Task
 
 _CALIBRATION_FOLDS = 4
 
@@ -55,7 +57,7 @@ def with_values(model: ModelSettings, values: dict[str, Any]) -> ModelSettings:
 
 @dataclass(frozen=True)
 class Fitted:
-    classifier: Classifier
+    predictor: Predictor
     curves: Curves
     tuned: dict[str, Any]
 
@@ -64,41 +66,40 @@ class Fitted:
 class Fitter:
     model: ModelSettings
     layout: Layout
-    classes: list[str]
+    task: Task
     engine: Engine
     tune: TuneSettings = field(default_factory=TuneSettings)
 
     def fit(self, train: TrainingSet, seed: int) -> Fitted:
         tuned = self._search(train, seed) if self.tune.trials else {}
         fitter = replace(self, model=with_values(self.model, tuned))
-        classifier, curves = fitter._fit_once(train, seed)
+        predictor, curves = fitter._fit_once(train, seed)
         if self.model.calibrate:
             scores = fitter._inner_scores(train, _CALIBRATION_FOLDS, seed, "calibrate=true")
-            classifier.sharpness.fill_(_best_sharpness(scores, train.labels[train.first_of_units()]))
-        return Fitted(classifier, curves, tuned)
+            predictor.sharpness.fill_(_best_sharpness(scores, train.labels[train.first_of_units()]))
+        return Fitted(predictor, curves, tuned)
 
-    def _fit_once(self, train: TrainingSet, seed: int) -> tuple[Classifier, Curves]:
-        with torch.random.fork_rng([]):
+    def _fit_once(self, train: TrainingSet, seed: int) -> tuple[Predictor, Curves]:
+        with torch.random.fork_rng(range(torch.cuda.device_count()) if self.engine.device.type == "cuda" else []):
             torch.default_generator.manual_seed(seed)
             if self.engine.device.type == "cuda":
                 torch.cuda.manual_seed_all(seed)
-            classifier = Classifier(self.model, self.layout, self.classes)
-            return classifier, classifier.fit(train, self.engine, seed)
+            predictor = Predictor(self.model, self.layout, self.task)
+            return predictor, predictor.fit(train, self.engine, seed)
 
     def _inner_scores(self, train: TrainingSet, folds: int, seed: int, purpose: str) -> np.ndarray:
-        """Each training unit's probabilities from a model that did not see its subject."""
-        windows = np.empty((len(train), len(self.classes)))
-        for split in inner_folds(train.groups, train.labels, folds, seed, purpose):
-            classifier, _ = self._fit_once(train.take(split.train), seed)
-            windows[split.test] = classifier.probabilities(train.inputs.take(split.test), self.engine.device)[0]
+        """Each training unit's outputs from a model that did not see its subject."""
+        windows = np.empty((len(train), self.task.n_outputs))
+        for split in inner_folds(train.groups, self.task.strata(train, folds), folds, seed, purpose):
+            predictor, _ = self._fit_once(train.take(split.train), seed)
+            windows[split.test] = predictor.outputs(train.inputs.take(split.test), self.engine.device)[0]
         return train.by_unit(windows)
 
     def _search(self, train: TrainingSet, seed: int) -> dict[str, Any]:
-        """Minimises the Brier score, which unlike accuracy can tell settings apart on a few dozen subjects."""
+        """Minimises a proper loss, which unlike accuracy can tell settings apart on a few dozen subjects."""
         import optuna
 
-        optuna.logging.set_verbosity(optuna.logging.ERROR)
-        labels = train.labels[train.first_of_units()]
+        targets = train.targets[train.first_of_units()]
 
         def draw(trial: Any, name: str, bounds: dict[str, Any]) -> Any:
             if "choices" in bounds:
@@ -114,11 +115,12 @@ class Fitter:
             scores = replace(self, model=with_values(self.model, values))._inner_scores(
                 train, self.tune.folds, seed, "tune"
             )
-            return float(class_balanced_mean(brier_terms(scores, labels), labels))
+            return float(self.task.shares(targets) @ self.task.losses(scores, targets))
 
         sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=max(2, self.tune.trials // 3))
-        study = optuna.create_study(sampler=sampler)
-        study.optimize(loss, self.tune.trials)
+        with quiet_loggers("optuna"):
+            study = optuna.create_study(sampler=sampler)
+            study.optimize(loss, self.tune.trials)
         return study.best_trial.user_attrs["values"]
 
 

@@ -11,7 +11,6 @@ import torch
 from lightning import LightningModule
 from lightning.pytorch.callbacks import LambdaCallback
 from torch import Tensor
-from torch.nn import functional
 from torch.utils.data import DataLoader, Dataset
 
 from eegnet.data.datasets import TrainingSet
@@ -19,8 +18,9 @@ from eegnet.data.splits import hold_out
 from eegnet.errors import require
 from eegnet.models.heads import ConvexHead, Problem
 from eegnet.models.network import Batch, Network
-from eegnet.training.engine import Engine
+from eegnet.training.engine import Engine, quiet_lightning
 from eegnet.training.settings import ModelSettings
+from eegnet.training.tasks import Task
 
 Curve = dict[str, list[float]]
 
@@ -49,7 +49,8 @@ class SolverModule(LightningModule):
 
 def solve(head: ConvexHead, problem: Problem, engine: Engine) -> Curve:
     module = SolverModule(head, problem)
-    engine.solver_trainer().fit(module, itertools.takewhile(lambda _: not module.converged, itertools.count()))
+    with quiet_lightning():
+        engine.solver_trainer().fit(module, itertools.takewhile(lambda _: not module.converged, itertools.count()))
     del module.problem  # the Trainer keeps the module
     return {"objective": module.objective}
 
@@ -58,11 +59,12 @@ class Batches(Dataset[tuple[Batch, Tensor, Tensor]]):
     """Indexed by a whole batch's rows at once."""
 
     def __init__(self, data: TrainingSet, weights: np.ndarray) -> None:
-        self.inputs, self.labels = data.inputs, torch.from_numpy(data.labels)
+        targets = torch.from_numpy(data.targets)
+        self.inputs, self.targets = data.inputs, targets.float() if targets.is_floating_point() else targets
         self.weights = torch.from_numpy(weights).float()
 
     def __getitem__(self, rows: list[int]) -> tuple[Batch, Tensor, Tensor]:
-        return Batch.of(self.inputs, rows), self.labels[rows], self.weights[rows]
+        return Batch.of(self.inputs, rows), self.targets[rows], self.weights[rows]
 
 
 class Shuffler:
@@ -84,20 +86,16 @@ class NetworkModule(LightningModule):
     """Stops when the loss on inner subjects has not fallen for `patience` epochs, and returns to its best weights."""
 
     def __init__(
-        self, network: Network, data: TrainingSet, weights: np.ndarray, model: ModelSettings, seed: int
+        self, network: Network, data: TrainingSet, weights: np.ndarray, model: ModelSettings, task: Task, seed: int
     ) -> None:
         super().__init__()
-        self.network, self.batches, self.settings, self.augment, self.seed = (
-            network,
-            Batches(data, weights),
-            model.fit,
-            model.augment,
-            seed,
-        )
+        self.network, self.batches = network, Batches(data, weights)
+        self.settings, self.augment, self.task, self.seed = model.fit, model.augment, task, seed
         self.rows, self.inner = np.arange(len(data)), np.arange(0)
         if model.fit.validation:
-            split = hold_out(data.groups, data.labels, model.fit.validation, np.random.default_rng(seed))
-            if len(np.unique(data.labels[split.test])) == len(np.unique(data.labels)):
+            strata = task.strata(data, round(1 / model.fit.validation))
+            split = hold_out(data.groups, strata, model.fit.validation, np.random.default_rng(seed))
+            if len(np.unique(strata[split.test])) == len(np.unique(strata)):
                 self.rows, self.inner = split.train, split.test
         self.curve: Curve = {"train_loss": [], "val_loss": []}
         self.sums: dict[str, list[Tensor]] = {name: [] for name in self.curve}
@@ -129,19 +127,16 @@ class NetworkModule(LightningModule):
     def val_dataloader(self) -> DataLoader[Any]:
         return self._loader(Shuffler(self.inner, 4 * self.settings.batch_size, self.seed))
 
-    def _loss(self, batch: Batch, labels: Tensor, weights: Tensor, curve: str) -> Tensor:
-        logits = self.network(batch).float()
-        losses = weights * functional.cross_entropy(
-            logits, labels, reduction="none", label_smoothing=self.settings.label_smoothing
-        )
+    def _loss(self, batch: Batch, targets: Tensor, weights: Tensor, curve: str) -> Tensor:
+        losses = weights * self.task.network_losses(self.network(batch).float(), targets, self.settings.label_smoothing)
         self.sums[curve].append(torch.stack([losses.detach().sum(), weights.sum()]))
         return losses.mean()
 
     def training_step(self, items: tuple[Batch, Tensor, Tensor], batch_idx: int) -> Tensor:
-        batch, labels, weights = items
+        batch, targets, weights = items
         if self.network.encoder is not None:
             batch = batch._replace(signals=self.augment(batch.signals))
-        return self._loss(batch, labels, weights, "train_loss")
+        return self._loss(batch, targets, weights, "train_loss")
 
     def validation_step(self, items: tuple[Batch, Tensor, Tensor], batch_idx: int) -> None:
         self._loss(*items, "val_loss")
@@ -162,14 +157,21 @@ class NetworkModule(LightningModule):
 
 
 def descend(
-    network: Network, data: TrainingSet, weights: np.ndarray, model: ModelSettings, engine: Engine, seed: int
+    network: Network,
+    data: TrainingSet,
+    weights: np.ndarray,
+    model: ModelSettings,
+    task: Task,
+    engine: Engine,
+    seed: int,
 ) -> Curve:
-    network.fit_scales(data, torch.Generator().manual_seed(seed))
+    network.fit_scales(data, task.weights(data), torch.Generator().manual_seed(seed))
     network.deal_outputs(data.labels)
-    module = NetworkModule(network, data, weights, model, seed)
+    module = NetworkModule(network, data, weights, model, task, seed)
     epochs = iter(engine.progress(list(range(engine.options["max_epochs"] or 0)), "Epochs"))
     ticker = LambdaCallback(on_train_epoch_start=lambda *_: next(epochs, None))
-    engine.trainer(callbacks=[ticker], **({} if len(module.inner) else {"limit_val_batches": 0})).fit(module)
+    with quiet_lightning():
+        engine.trainer(callbacks=[ticker], **({} if len(module.inner) else {"limit_val_batches": 0})).fit(module)
     getattr(epochs, "close", lambda: None)()  # training may have stopped early
     if module.best is not None:
         network.load_state_dict(module.best)

@@ -1,4 +1,4 @@
-"""The settings of everything that is fitted inside a fold. conf/ documents each key."""
+"""The settings of everything that is fitted inside a fold."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -13,16 +13,19 @@ from eegnet.models.catalogue import ENCODERS, HEADS
 
 OPTIMIZERS = ("adamw", "adam", "sgd", "rprop")
 AVERAGE = "average"
+_LINEAR_LAYERS = ("logistic", "ridge")  # under an encoder, these are its last layer
 
 
 @dataclass
 class FitSettings:
+    """For networks: encoders, and the mlp and cnn heads."""
+
     optimizer: str = "adamw"
     lr: float = 0.002
     weight_decay: float = 0.01
     batch_size: int = 64
     label_smoothing: float = 0.1
-    validation: float = 0.2
+    validation: float = 0.2  # share of the training subjects that decides when to stop; 0 trains for trainer.max_epochs
     patience: int = 8
 
     def __post_init__(self) -> None:
@@ -38,7 +41,7 @@ class FitSettings:
 
 @dataclass
 class SelectSettings:
-    k: int | None = None
+    k: int | None = None  # keep the k columns that best separate the training subjects
 
 
 @dataclass
@@ -48,8 +51,8 @@ class ModelSettings:
     fit: FitSettings = field(default_factory=FitSettings)
     select: SelectSettings = field(default_factory=SelectSettings)
     augment: Augmentation = field(default_factory=Augmentation)
-    pool: bool = False
-    calibrate: bool = False
+    pool: bool = False  # average each recording's windows before the head
+    calibrate: bool = False  # calibrate subject probabilities on inner folds
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "ModelSettings":
@@ -75,12 +78,34 @@ class ModelSettings:
     def end_to_end(self) -> bool:
         """Whether the encoder is trained together with the head, and not first under a linear one and then frozen."""
         name = self.head["name"]
-        joint = name == "logistic" or (name != AVERAGE and issubclass(HEADS.find(name), heads.NetworkHead))
+        joint = name in _LINEAR_LAYERS or (name != AVERAGE and issubclass(HEADS.find(name), heads.NetworkHead))
         return self.has_encoder and joint and not (self.encoder["freeze"] or self.pool or self.head.get("project"))
 
 
 def own_options(head: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in head.items() if key not in heads.RESERVED}
+
+
+def for_task(model: ModelSettings, kind: str) -> ModelSettings:
+    """With heads that suit the kind of task: for a number, svm is svr and logistic is ridge. Set options carry over."""
+
+    def suited(head: str | Mapping[str, Any]) -> dict[str, Any]:
+        head = {"name": head} if isinstance(head, str) else dict(head)
+        chosen = HEADS.find(head.get("name", ""))
+        if kind in chosen.tasks:
+            return head
+        counterpart = dict(chosen.counterparts).get(kind)
+        fitting = [name for name, other in HEADS.entries.items() if kind in other.tasks]
+        require(
+            counterpart, f"head={head['name']} is not for {kind}; check data.target, or choose {listed(fitting, 20)}."
+        )
+        unset = HEADS.options(head["name"], {}).items()
+        return {key: value for key, value in head.items() if (key, value) not in unset} | {"name": counterpart}
+
+    require(kind == "classification" or not model.calibrate, "calibrate=true is for classes, not for data.target.")
+    if model.head["name"] == AVERAGE:
+        return replace(model, head=model.head | {"members": list(map(suited, model.head.get("members") or ()))})
+    return replace(model, head=suited(model.head))
 
 
 def completed(model: ModelSettings, epochs: bool = False) -> ModelSettings:
@@ -99,8 +124,8 @@ def completed(model: ModelSettings, epochs: bool = False) -> ModelSettings:
         head = complete_head(model.head)
     encoder: dict[str, Any] = {}
     if model.has_encoder:
-        encoder = {"freeze": False} | model.encoder
-        encoder["keep_time"] = epochs if encoder.get("keep_time") is None else encoder["keep_time"]
+        encoder = encoders.RESERVED | model.encoder
+        encoder["keep_time"] = epochs if encoder["keep_time"] is None else encoder["keep_time"]
         if encoder.get("_target_"):
             encoders.import_target(encoder["_target_"])
         else:

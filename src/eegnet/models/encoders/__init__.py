@@ -10,7 +10,12 @@ from torch import nn
 from eegnet.errors import EEGNetError, require
 from eegnet.models.catalogue import ENCODERS
 
-RESERVED = ("name", "_target_", "freeze", "keep_time")
+RESERVED = {
+    "name": None,
+    "_target_": None,  # any nn.Module class, such as braindecode.models.ATCNet; add arguments as +encoder.NAME=VALUE
+    "freeze": False,  # train under a linear layer, then freeze; always so under a head that is not a network
+    "keep_time": None,  # flatten the output's time axis and do not average it; None: only for events.epoch
+}
 _EXTERNAL_WIDTH = 32  # a whole classifier's "classes" serve as its features
 
 
@@ -36,15 +41,12 @@ def import_target(target: str) -> type[nn.Module]:
 
 
 def build_encoder(settings: Mapping[str, Any], n_chans: int, n_times: int, sfreq: float) -> nn.Module:
-    """A class named by `_target_` gets those of n_chans, n_times, sfreq and n_outputs that it asks for."""
-    if not settings.get("_target_"):
-        return ENCODERS.find(settings["name"])(n_chans, sfreq, **own_options(settings))
-    target = import_target(settings["_target_"])
+    """The class gets those of n_chans, n_times, sfreq and n_outputs that it asks for."""
+    name = settings.get("_target_") or settings["name"]
+    target = import_target(name) if settings.get("_target_") else ENCODERS.find(name)
     shape = {"n_chans": n_chans, "n_times": n_times, "sfreq": sfreq, "n_outputs": _EXTERNAL_WIDTH}
     wanted = {key: value for key, value in shape.items() if key in inspect.signature(target).parameters}
     try:
         return target(**wanted | own_options(settings))
     except (TypeError, ValueError, RuntimeError, AssertionError) as error:
-        raise EEGNetError(
-            f"Cannot build {settings['_target_']}: {error}. Pass its arguments as +encoder.NAME=VALUE."
-        ) from None
+        raise EEGNetError(f"Cannot build {name}: {error}. Pass its arguments as +encoder.NAME=VALUE.") from None

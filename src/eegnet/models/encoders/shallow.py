@@ -8,6 +8,8 @@ from eegnet.models.encoders.layers import LogPower, TemporalSpatial
 
 @ENCODERS.register("shallow")
 class ShallowConvNet(nn.Sequential):
+    """`kernel` and `pool` are in seconds."""
+
     def __init__(
         self,
         n_chans: int,

@@ -1,4 +1,4 @@
-"""The three kinds of head. Each takes the number of classes, then its options, and gives one logit per class."""
+"""The three kinds of head. Each takes the number of outputs, then its options, and gives logits or a number."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -10,17 +10,26 @@ from torch import Tensor, nn
 
 from eegnet.errors import EEGNetError
 
+# The options of every head. class_weight is balanced, None or a mapping; project is None, pca or pls.
 RESERVED = {"name": None, "class_weight": "balanced", "project": None, "components": 10}
 
 
 class Problem(NamedTuple):
     x: Tensor
-    labels: Tensor
+    targets: Tensor
     weights: Tensor  # mean 1
     units: np.ndarray  # the subject-and-label pair of each row
 
     def to(self, device: torch.device) -> "Problem":
-        return Problem(self.x.to(device), self.labels.to(device), self.weights.to(device), self.units)
+        return Problem(self.x.to(device), self.targets.to(device), self.weights.to(device), self.units)
+
+    def unit_means(self) -> "Problem":
+        """One row for each unit: the weighted mean of its own."""
+        _, first, units = np.unique(self.units, return_index=True, return_inverse=True)
+        index = torch.from_numpy(units).to(self.x.device)
+        totals = self.weights.new_zeros(len(first)).index_add_(0, index, self.weights)
+        sums = self.x.new_zeros(len(first), self.x.shape[1]).index_add_(0, index, self.x * self.weights[:, None])
+        return Problem(sums / totals[:, None], self.targets[first], totals / totals.mean(), np.arange(len(first)))
 
     def thinned(self, most: int) -> "Problem":
         """At most about `most` rows, spread evenly over each unit, which keeps its total weight."""
@@ -32,10 +41,21 @@ class Problem(NamedTuple):
         weights = self.weights.cpu().numpy()
         regained = (np.bincount(self.units, weights) / np.bincount(self.units[rows], weights[rows]))[self.units[rows]]
         kept = torch.from_numpy(weights[rows] * regained).to(self.weights)
-        return Problem(self.x[rows], self.labels[rows], kept / kept.mean(), self.units[rows])
+        return Problem(self.x[rows], self.targets[rows], kept / kept.mean(), self.units[rows])
 
 
-class ConvexHead(nn.Module, ABC):
+def in_proportion(weights: np.ndarray) -> np.ndarray:
+    """Rows repeated in proportion to their weights, for estimators that take none."""
+    running = np.cumsum(weights)
+    return np.searchsorted(running, (np.arange(2 * len(weights)) + 0.5) * running[-1] / (2 * len(weights)))
+
+
+class Head:
+    tasks: ClassVar[tuple[str, ...]] = ("classification",)
+    counterparts: ClassVar[tuple[tuple[str, str], ...]] = ()  # (another task, the head that takes its place there)
+
+
+class ConvexHead(nn.Module, Head, ABC):
     """Has one optimum, so it is solved on all training subjects and needs no early stopping."""
 
     @abstractmethod
@@ -43,9 +63,10 @@ class ConvexHead(nn.Module, ABC):
         """Yield the objective after each round of steps, until it has converged."""
 
 
-class NetworkHead(ABC):
+class NetworkHead(Head, ABC):
     """Describes layers, which are trained by gradient descent together with any encoder."""
 
+    tasks = ("classification", "regression")
     takes_maps: ClassVar[bool] = False
 
     @abstractmethod
@@ -55,7 +76,7 @@ class NetworkHead(ABC):
         raise EEGNetError("Only head=cnn takes maps.")
 
 
-class ScikitHead(nn.Module, ABC):
+class ScikitHead(nn.Module, Head, ABC):
     """Wraps a scikit-learn estimator, which is saved with skops."""
 
     estimator: Any = None

@@ -22,12 +22,12 @@ class _AverageOverTime(nn.Module):
 class CNN(NetworkHead):
     takes_maps = True
 
-    def __init__(self, n_classes: int, filters: Sequence[int] = (16, 32), dropout: float = 0.3) -> None:
+    def __init__(self, n_outputs: int, filters: Sequence[int] = (16, 32), dropout: float = 0.3) -> None:
         require(
             0 <= dropout < 1 and filters and min(filters) >= 1,
             "head.dropout is from 0 to below 1; head.filters lists widths.",
         )
-        self.n_classes, self.filters, self.dropout = n_classes, filters, dropout
+        self.n_outputs, self.filters, self.dropout = n_outputs, filters, dropout
 
     def map_branch(self, channels: int) -> nn.Module:
         layers: list[nn.Module] = []
@@ -38,4 +38,4 @@ class CNN(NetworkHead):
         return nn.Sequential(*layers, _AverageOverTime())
 
     def classifier(self, width: int) -> nn.Module:
-        return nn.Sequential(nn.Dropout(self.dropout), nn.Linear(width, self.n_classes))
+        return nn.Sequential(nn.Dropout(self.dropout), nn.Linear(width, self.n_outputs))

@@ -17,6 +17,7 @@ _MOST_STEPS = 20
 class Logistic(ConvexHead):
     """`C` weighs the loss of one subject, not of one window, so it means the same at any window length."""
 
+    counterparts = (("regression", "ridge"),)
     weight: Tensor
     bias: Tensor
 

@@ -3,13 +3,7 @@
 import numpy as np
 
 from eegnet.models.catalogue import HEADS
-from eegnet.models.heads import ScikitHead
-
-
-def _in_proportion(weights: np.ndarray) -> np.ndarray:
-    """Rows repeated in proportion to their weights, for estimators that take none."""
-    running = np.cumsum(weights)
-    return np.searchsorted(running, (np.arange(2 * len(weights)) + 0.5) * running[-1] / (2 * len(weights)))
+from eegnet.models.heads import ScikitHead, in_proportion
 
 
 @HEADS.register("lda")
@@ -21,7 +15,7 @@ class LDA(ScikitHead):
     def fit(self, x: np.ndarray, labels: np.ndarray, weights: np.ndarray, seed: int) -> None:
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-        rows = _in_proportion(weights)
+        rows = in_proportion(weights)
         self.estimator = LinearDiscriminantAnalysis("lsqr", self.shrinkage).fit(x[rows], labels[rows])
 
 
@@ -35,7 +29,7 @@ class NearestReference(ScikitHead):
     def fit(self, x: np.ndarray, labels: np.ndarray, weights: np.ndarray, seed: int) -> None:
         from sklearn.neighbors import NearestCentroid
 
-        rows = _in_proportion(weights)
+        rows = in_proportion(weights)
         self.estimator = NearestCentroid().fit(x[rows], labels[rows])
 
     def logits(self, x: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""C-support vector classification: hinge loss, L2 penalty, an unpenalised intercept, one against one."""
+"""Support vector machines: hinge or epsilon-insensitive loss, an L2 penalty and an unpenalised intercept."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -27,8 +27,26 @@ def optimal_intercept(beta: np.ndarray, gain: np.ndarray, low: np.ndarray, high:
     return float(gain[may_rise].max() + gain[may_fall].min()) / 2
 
 
-@HEADS.register("svm")
-class SVM(ConvexHead):
+def _solve_dual(
+    gram: np.ndarray, aims: np.ndarray, bounds: np.ndarray, solved: float = 0.0
+) -> Generator[float, None, tuple[np.ndarray, float, float]]:
+    """Maximise aims'b - b'Kb / 2, each b between 0 and its bound. Returns b, the intercept and the objective."""
+    from eegnet.dsp.kernels.svm import improve
+
+    low, high = np.minimum(0, bounds), np.maximum(0, bounds)
+    beta, gain = np.zeros(len(aims)), aims.copy()
+    for step in range(_MOST_STEPS):
+        top, bottom = improve(gram, low, high, beta, gain, _TOLERANCE, _FIRST_UPDATES << step)
+        objective = solved - float(np.sum(beta * (aims + gain))) / 2
+        yield objective
+        if top - bottom < _TOLERANCE:
+            break
+    else:
+        warn("The SVM stopped before it had converged. Lower head.C.")
+    return beta, optimal_intercept(beta, gain, low, high), objective
+
+
+class _KernelMachine(ConvexHead):
     """The kernel matrix is built on the device; the dual, which is sequential, is solved on the CPU."""
 
     support: Tensor
@@ -36,17 +54,14 @@ class SVM(ConvexHead):
     intercepts: Tensor
     width: Tensor
 
-    def __init__(
-        self, n_classes: int, kernel: str = "rbf", C: float = 1.0, gamma: float | str = "scale", max_windows: int = 8000
-    ) -> None:
+    def __init__(self, kernel: str, C: float, gamma: float | str, max_windows: int) -> None:
         super().__init__()
         require(kernel in ("rbf", "linear"), f"head.kernel is rbf or linear, not {kernel}.")
         require(C > 0 and max_windows >= 2, "head.C must be above 0, and head.max_windows at least 2.")
         require(
             gamma == "scale" or (not isinstance(gamma, str) and gamma > 0), "head.gamma is scale or a number above 0."
         )
-        self.n_classes, self.kernel, self.C, self.gamma, self.max_windows = n_classes, kernel, C, gamma, max_windows
-        self.pairs = list(combinations(range(n_classes), 2))
+        self.kernel, self.C, self.gamma, self.max_windows = kernel, C, gamma, max_windows
         for name in ("support", "coefficients", "intercepts", "width"):
             self.register_buffer(name, torch.empty(0))
 
@@ -57,43 +72,54 @@ class SVM(ConvexHead):
         norms = [torch.linalg.vector_norm(x, dim=1).square() / 2 for x in (first, second)]
         return products.sub_(norms[0][:, None]).sub_(norms[1]).mul_(2 * self.width).clamp_(-80, 0).exp_()
 
-    @torch.no_grad()
-    def solve(self, problem: Problem) -> Iterator[float]:
-        from eegnet.dsp.kernels.svm import improve
-
-        x, labels, weights, _ = problem.thinned(self.max_windows)
+    def _begin(self, problem: Problem) -> tuple[Tensor, np.ndarray, np.ndarray]:
+        """Sets the kernel's width. Returns the rows to fit, their targets and the bounds of their coefficients."""
+        x, targets, weights, _ = problem.thinned(self.max_windows)
         x = x.double() if self.C > _LARGE_C else x
         spread = float(x.var(correction=0))
         scaled = 1 / (x.shape[1] * spread) if spread > 1e-12 else 1.0
         self.width = x.new_tensor(scaled if self.gamma == "scale" else self.gamma)
-        classes, bounds = labels.cpu().numpy(), self.C * weights.double().cpu().numpy()
-        coefficients, intercepts, solved = np.zeros((len(x), len(self.pairs))), [], 0.0
-        for k, pair in enumerate(self.pairs):
-            rows = np.flatnonzero(np.isin(classes, pair))
-            gram = self._gram(*[x if len(rows) == len(x) else x[rows]] * 2).cpu().numpy()
-            signs = np.where(classes[rows] == pair[0], 1.0, -1.0)
-            low, high = np.minimum(0, signs * bounds[rows]), np.maximum(0, signs * bounds[rows])
-            beta, gain = np.zeros(len(rows)), signs.copy()
-            for step in range(_MOST_STEPS):
-                top, bottom = improve(gram, low, high, beta, gain, _TOLERANCE, _FIRST_UPDATES << step)
-                objective = solved - float(np.sum(beta * (signs + gain))) / 2
-                yield objective
-                if top - bottom < _TOLERANCE:
-                    break
-            else:
-                warn("The SVM stopped before it had converged. Lower head.C.")
-            coefficients[rows, k], solved = beta, objective
-            intercepts.append(optimal_intercept(beta, gain, low, high))
+        return x, targets.cpu().numpy(), self.C * weights.double().cpu().numpy()
+
+    def _keep(self, x: Tensor, coefficients: np.ndarray, intercepts: list[float]) -> None:
         used = np.flatnonzero(coefficients.any(1))
         self.support, self.coefficients = x[used], x.new_tensor(coefficients[used])
         self.intercepts = x.new_tensor(intercepts)
         if self.kernel == "linear":
-            self.support, self.coefficients = self.coefficients.mT @ self.support, torch.eye(len(self.pairs)).to(x)
+            self.support, self.coefficients = self.coefficients.mT @ self.support, torch.eye(len(intercepts)).to(x)
 
     def margins(self, x: Tensor) -> Tensor:
-        """(rows, pairs), positive for a pair's first class."""
-        x, size = x.to(self.support.dtype), 2 * len(self.support)
+        """(rows, machines)."""
+        x, size = x.to(self.support.dtype), 2 * max(1, len(self.support))
         return by_rows(lambda rows: self._gram(rows, self.support) @ self.coefficients, x, size) + self.intercepts
+
+
+@HEADS.register("svm")
+class SVM(_KernelMachine):
+    """One machine for each pair of classes, positive for the pair's first.
+
+    Memory grows with the square of the windows, so beyond `max_windows` each subject's are thinned evenly.
+    """
+
+    counterparts = (("regression", "svr"),)
+
+    def __init__(
+        self, n_classes: int, kernel: str = "rbf", C: float = 1.0, gamma: float | str = "scale", max_windows: int = 8000
+    ) -> None:
+        super().__init__(kernel, C, gamma, max_windows)
+        self.n_classes, self.pairs = n_classes, list(combinations(range(n_classes), 2))
+
+    @torch.no_grad()
+    def solve(self, problem: Problem) -> Iterator[float]:
+        x, classes, bounds = self._begin(problem)
+        coefficients, intercepts, solved = np.zeros((len(x), len(self.pairs))), [], 0.0
+        for k, pair in enumerate(self.pairs):
+            rows = np.flatnonzero(np.isin(classes, pair))
+            own = x if len(rows) == len(x) else x[rows]
+            gram, signs = self._gram(own, own).cpu().numpy(), np.where(classes[rows] == pair[0], 1.0, -1.0)
+            coefficients[rows, k], intercept, solved = yield from _solve_dual(gram, signs, signs * bounds[rows], solved)
+            intercepts.append(intercept)
+        self._keep(x, coefficients, intercepts)
 
     def forward(self, x: Tensor) -> Tensor:
         """Each class's worst margin against another. One that wins all its duels comes out on top, as in voting."""
@@ -103,3 +129,34 @@ class SVM(ConvexHead):
             for c in range(self.n_classes)
         ]
         return torch.stack(duels).amin(1).mT.to(x.dtype)
+
+
+@HEADS.register("svr")
+class SVR(_KernelMachine):
+    """Errors within `epsilon` SDs of the target cost nothing. Each window has two coefficients, so fewer are kept."""
+
+    tasks = ("regression",)
+
+    def __init__(
+        self,
+        n_outputs: int,
+        kernel: str = "rbf",
+        C: float = 1.0,
+        gamma: float | str = "scale",
+        epsilon: float = 0.1,
+        max_windows: int = 2000,
+    ) -> None:
+        super().__init__(kernel, C, gamma, max_windows)
+        require(epsilon >= 0, "head.epsilon must be 0 or more.")
+        self.epsilon = epsilon
+
+    @torch.no_grad()
+    def solve(self, problem: Problem) -> Iterator[float]:
+        x, targets, bounds = self._begin(problem)
+        gram = np.tile(self._gram(x, x).cpu().numpy(), (2, 2))
+        aims = np.r_[targets - self.epsilon, targets + self.epsilon].astype(np.float64)
+        beta, intercept, _ = yield from _solve_dual(gram, aims, np.r_[bounds, -bounds])
+        self._keep(x, beta.reshape(2, -1).sum(0)[:, None], [intercept])
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.margins(x).to(x.dtype)

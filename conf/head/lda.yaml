@@ -1,4 +1,0 @@
-defaults: [common, _self_]
-
-name: lda
-shrinkage: 0.1

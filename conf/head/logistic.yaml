@@ -1,4 +1,0 @@
-defaults: [common, _self_]
-
-name: logistic
-C: 0.1

@@ -1,3 +1,0 @@
-defaults: [common, _self_]
-
-name: nearest

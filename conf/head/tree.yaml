@@ -1,4 +1,0 @@
-defaults: [common, _self_]
-
-name: tree
-max_depth: 3

@@ -1,0 +1,1 @@
+"""Biomarkers and evoked potentials: a study in, tables out."""

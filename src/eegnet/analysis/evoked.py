@@ -1,0 +1,192 @@
+"""Evoked potentials: averages, before against after the stimulus, the difference wave, PIC and PsIC."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import torch
+
+from eegnet.analysis.markers import KEYS
+from eegnet.analysis.settings import EvokedSettings
+from eegnet.data.cache import Cache
+from eegnet.data.cohort import OpenCohort, Progress
+from eegnet.data.settings import EventSettings, Recipe
+from eegnet.data.study import prepare
+from eegnet.dsp.spectra import autocorrelation
+from eegnet.dsp.tensors import ratio
+from eegnet.errors import EEGNetError, listed, require, warn
+from eegnet.features import extract
+from eegnet.stats.evoked import group_unmixing, intertrial_coherence, mean_amplitude
+from eegnet.stats.groups import false_discovery, paired_tests
+
+_FEWEST_EVENTS, _FEWEST_TRIALS = 10, 3
+_COHERENCE_BANDS = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
+_ALL = "all subjects"
+
+
+@dataclass(frozen=True)
+class Trials:
+    epochs: dict[tuple[str, str], dict[str, np.ndarray]]  # (subject, label) -> event -> (trials, channels, samples)
+    events: list[str]  # the standard, if any, then the target
+    channels: list[str]
+    sfreq: float
+    onset: int  # the stimulus's sample
+
+    @property
+    def times(self) -> np.ndarray:
+        return (np.arange(next(iter(self.epochs.values()))[self.events[0]].shape[-1]) - self.onset) / self.sfreq
+
+
+Markers = dict[tuple[str, str, str], np.ndarray]  # (measure, band, channel) -> a value for each subject
+
+
+@dataclass(frozen=True)
+class Coherence:
+    freqs: np.ndarray
+    names: list[str]  # of the channels or components
+    maps: np.ndarray  # (PIC and PsIC, names, frequencies, samples), averaged over subjects
+    markers: Markers
+
+
+@dataclass(frozen=True)
+class Evoked:
+    trials: Trials
+    negativity: list[float]  # the seconds between which it is measured
+    waves: dict[str, np.ndarray]  # each event and "difference" -> (channels, samples), averaged over subjects
+    tests: pd.DataFrame  # of after against before
+    correlograms: np.ndarray  # after, then before
+    coherence: Coherence
+    markers: pd.DataFrame
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        index = pd.MultiIndex.from_product([self.trials.channels, self.trials.times], names=["channel", "time"])
+        names = ["/".join(filter(None, key)) for key in self.markers.columns]
+        return {
+            "evoked": pd.DataFrame({name: wave.ravel() for name, wave in self.waves.items()}, index).reset_index(),
+            "before_after": self.tests,
+            "evoked_markers": self.markers.set_axis(names, axis=1).reset_index(),
+        }
+
+
+def stimuli(cohort: OpenCohort, choice: EvokedSettings) -> list[str]:
+    """[standard, target], [target] or nothing, among the events that repeat within a recording."""
+    counts = sum(
+        (Counter({n: c for n, c in s.events.items() if c >= _FEWEST_EVENTS}) for s in cohort.surveys), Counter[str]()
+    )
+    others = [name for name, _ in counts.most_common() if name not in (choice.standard, choice.target)]
+    names = [name or (others.pop(0) if others else None) for name in (choice.standard, choice.target)]
+    return list(filter(None, names)) if choice.enabled else []
+
+
+def _cut(cohort: OpenCohort, events: list[str], choice: EvokedSettings, cache: Cache, progress: Progress) -> Trials:
+    having = [
+        i for i, s in enumerate(cohort.surveys) if {e.casefold() for e in events} & {e.casefold() for e in s.events}
+    ]
+    if having:
+        cohort = replace(
+            cohort, entries=[cohort.entries[i] for i in having], surveys=[cohort.surveys[i] for i in having]
+        )
+    recipe = Recipe(choice.preprocess, events=EventSettings(names=events, epoch=[-choice.span, choice.span]))
+    study = prepare(cohort, recipe, cache, with_signals=True, progress=progress)
+    data, epochs = study.data, {}
+    assert data.inputs.signals is not None
+    for unit, first in enumerate(data.first_of_units()):
+        rows = {event: np.flatnonzero((data.units == unit) & (study.events == event)) for event in events}
+        key = study.subjects[data.subjects[first]], study.classes[data.labels[first]]
+        if min(map(len, rows.values())) >= _FEWEST_TRIALS:
+            epochs[key] = {event: data.inputs.signals.batch(own).numpy() for event, own in rows.items()}
+        else:
+            warn(
+                f"{key[0]} has fewer than {_FEWEST_TRIALS} trials of an event, and was left out of the evoked analysis."
+            )
+    require(epochs, f"No subject has enough trials of {listed(events)}. Loosen analysis.evoked.preprocess.reject.")
+    return Trials(epochs, events, study.layout.channels, study.layout.sfreq, study.layout.samples // 2)
+
+
+def analyse_evoked(
+    cohort: OpenCohort,
+    events: list[str],
+    choice: EvokedSettings,
+    recipe: Recipe,
+    cache: Cache,
+    seed: int,
+    progress: Progress,
+) -> Evoked:
+    """`recipe` gives the features that are compared before and after the target."""
+    trials = _cut(cohort, events, choice, cache, progress)
+    waves, coherence = _averages(trials, choice.baseline), _coherence(trials, choice.components, seed)
+    markers: Markers = {}
+    if "difference" in waves:
+        amplitudes = mean_amplitude(waves["difference"], trials.times, *choice.negativity)
+        markers = {("mismatch_negativity", "", name): values for name, values in zip(trials.channels, amplitudes.T)}
+    markers |= coherence.markers
+    table = pd.DataFrame(
+        np.array(list(markers.values())).T,
+        pd.MultiIndex.from_tuples(list(trials.epochs), names=["subject", "label"]),
+        pd.MultiIndex.from_tuples([("", "", *key) for key in markers], names=KEYS),
+    )
+    tests, correlograms = _before_and_after(trials, recipe)
+    means = {name: wave.mean(0) for name, wave in waves.items()}
+    return Evoked(trials, choice.negativity, means, tests, correlograms, coherence, table)
+
+
+def _averages(trials: Trials, baseline: float) -> dict[str, np.ndarray]:
+    """Each is (subjects, channels, samples)."""
+    waves = {}
+    for event in trials.events:
+        wave = np.array([own[event].mean(0) for own in trials.epochs.values()])
+        if baseline:
+            wave = wave - mean_amplitude(wave, trials.times, -baseline, 0)[..., None]
+        waves[f"event {event}"] = wave
+    if len(waves) == 2:
+        standard, target = waves.values()
+        waves["difference"] = target - standard
+    return waves
+
+
+def _before_and_after(trials: Trials, recipe: Recipe) -> tuple[pd.DataFrame, np.ndarray]:
+    parts, means, correlograms, n = [], [], [], trials.onset
+    for (subject, label), own in trials.epochs.items():
+        halves = [torch.from_numpy(own[trials.events[-1]][..., start : start + n]) for start in (n, 0)]
+        try:
+            after, before = (
+                extract(half, trials.sfreq, recipe.features, trials.channels, recipe.bands) for half in halves
+            )
+        except EEGNetError as error:
+            raise EEGNetError(f"{error} For evoked potentials the window is analysis.evoked.span.") from None
+        columns = pd.DataFrame(after.columns, columns=KEYS[2:])
+        values = [features.values.double().numpy() for features in (after, before)]
+        parts.append(columns.assign(subject=subject, label=label, unit="trial", **paired_tests(*values)))
+        means.append((subject, [side.mean(0) for side in values]))
+        correlograms.append(
+            [ratio(products := autocorrelation(half), products[..., :1]).mean((0, 1)).numpy() for half in halves]
+        )
+    subjects = dict.fromkeys(subject for subject, _ in means)
+    if len(subjects) >= _FEWEST_TRIALS:
+        by_subject = np.array([np.mean([sides for s, sides in means if s == subject], axis=0) for subject in subjects])
+        parts.append(
+            columns.assign(subject=_ALL, label="", unit="subject", **paired_tests(by_subject[:, 0], by_subject[:, 1]))
+        )
+    rows = pd.concat(parts, ignore_index=True).assign(first="after", second="before", test="paired t, Wilcoxon")
+    rows = rows.assign(q_t=false_discovery(rows["p_t"].to_numpy()), q_rank=false_discovery(rows["p_rank"].to_numpy()))
+    return rows, np.mean(correlograms, axis=0)
+
+
+def _coherence(trials: Trials, components: int, seed: int) -> Coherence:
+    epochs, names = [own[trials.events[-1]] for own in trials.epochs.values()], trials.channels
+    if components:
+        unmixing = group_unmixing(epochs, components, seed).astype(np.float32)
+        epochs, names = [unmixing @ own for own in epochs], [f"IC{k + 1}" for k in range(components)]
+    freqs = np.arange(4.0, min(30, trials.sfreq / 3))
+    markers: dict[tuple[str, str, str], list[float]] = {}
+    mean_maps = np.zeros((2, len(names), len(freqs), len(trials.times)))
+    for own in epochs:
+        maps = np.array(intertrial_coherence(own, trials.sfreq, freqs.tolist()))
+        mean_maps += maps / len(epochs)
+        for measure, values in zip(("pic", "psic"), maps[..., trials.onset :].mean(-1)):
+            for band, (low, high) in _COHERENCE_BANDS.items():
+                for name, row in zip(names, values) if low < freqs[-1] else ():
+                    markers.setdefault((measure, band, name), []).append(row[(freqs >= low) & (freqs < high)].mean())
+    return Coherence(freqs, names, mean_maps, {key: np.array(values) for key, values in markers.items()})

@@ -1,0 +1,1 @@
+"""The Python functions and estimators. Their public names are attributes of `eegnet`."""

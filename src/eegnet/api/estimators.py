@@ -1,0 +1,191 @@
+"""Any pipeline as a scikit-learn estimator over windows."""
+
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, column_or_1d
+
+from eegnet.api.calling import Request, as_a_guest
+from eegnet.config.composing import hydra_session
+from eegnet.config.keywords import overrides_of
+from eegnet.data.cache import Cache
+from eegnet.data.datasets import Inputs, Layout, TrainingSet
+from eegnet.data.memory import as_array, hold, is_epochs
+from eegnet.data.preparation import Reading, Windowed, build_inputs
+from eegnet.data.settings import EventSettings, WindowSettings
+from eegnet.errors import EEGNetError, require
+from eegnet.experiments.settings import Settings
+from eegnet.experiments.train import check
+from eegnet.features.transformer import unpack_windows
+from eegnet.preprocess.registry import WINDOW_STEP
+from eegnet.training.engine import Engine
+from eegnet.training.fitting import Fitter
+from eegnet.training.settings import features_for
+from eegnet.training.tasks import Classification, Regression, Task
+
+_PARTS = ("pipeline", "preprocess", "features", "encoder", "head")
+
+
+class InputError(EEGNetError, ValueError):
+    """scikit-learn expects a ValueError for data of the wrong shape."""
+
+
+class _EEGEstimator(BaseEstimator, ABC):
+    def __init__(
+        self,
+        pipeline: str | None = None,
+        *,
+        preprocess: Any = None,
+        features: Any = None,
+        encoder: Any = None,
+        head: Any = None,
+        overrides: Sequence[str] | Mapping[str, Any] | None = None,
+        sfreq: float | None = None,
+        channels: Sequence[str] | None = None,
+        random_state: int = 0,
+    ) -> None:
+        self.pipeline = pipeline
+        self.preprocess = preprocess
+        self.features = features
+        self.encoder = encoder
+        self.head = head
+        self.overrides = overrides
+        self.sfreq = sfreq
+        self.channels = channels
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
+
+    def set_params(self, **params: Any) -> Self:
+        """Any setting can be searched over: `head__C` is head.C."""
+        nested = {key.replace("__", "."): params.pop(key) for key in list(params) if "__" in key}
+        super().set_params(**params)
+        if nested:
+            words, keywords = self._overrides()
+            self.overrides = [*words, *overrides_of([], keywords | nested)]
+        return self
+
+    def _overrides(self) -> tuple[list[str], dict[str, Any]]:
+        if isinstance(self.overrides, Mapping):
+            return [], dict(self.overrides)
+        return [self.overrides] if isinstance(self.overrides, str) else list(self.overrides or ()), {}
+
+    @abstractmethod
+    def _task(self, y: np.ndarray) -> tuple[Task, np.ndarray, np.ndarray | None]:
+        """The task, each window's label, and the number that each label stands for."""
+
+    def _settings(self, task: Task) -> Settings:
+        parts = {name: getattr(self, name) for name in _PARTS if getattr(self, name) is not None}
+        words = [*overrides_of([], parts), *overrides_of(*self._overrides())]
+        with hydra_session():
+            settings = Request.of("train", None, words, {}).settings()
+        settings = replace(settings, data=replace(settings.data, target=task.description().get("target")))
+        require(
+            WINDOW_STEP not in settings.recipe.preprocess and not settings.events.used,
+            "An estimator answers for every window that it is given, so reject and events have no place in it.",
+        )
+        check(settings)
+        return settings
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """`groups` says whose each window is. Subjects then count alike, and inner splits do not part them."""
+        x, sfreq, channels = self._windows(X, self.sfreq, self.channels)
+        if y is None:
+            raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+        y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
+        check_consistent_length(x, y, groups)
+        task, labels, numbers = self._task(y)
+        people = np.arange(len(x)) if groups is None else np.unique(groups, return_inverse=True)[1]
+        with as_a_guest():
+            settings = self._settings(task)
+            model, engine = settings.model, Engine(settings.trainer)
+            engine.check()
+            self._reading = Reading(channels, sfreq)
+            self._recipe = replace(
+                settings.recipe,
+                window=WindowSettings(x.shape[2] / sfreq),
+                events=EventSettings(),
+                features=features_for(model, settings.recipe.features),
+            )
+            self._trainer, self.n_features_in_, self.n_times_ = settings.trainer, x.shape[1], x.shape[2]
+            with self._inputs(x, model.has_encoder) as (inputs, layout):
+                train = TrainingSet(inputs, labels, people, people, people, numbers)
+                fitted = Fitter(model, layout, task, engine, settings.tune).fit(train, self.random_state or 0)
+        self.predictor_, self.tuned_ = fitted.predictor, fitted.tuned
+        return self
+
+    def _windows(self, X: Any, sfreq: float | None, channels: Any) -> tuple[np.ndarray, float, list[str]]:
+        if not (is_epochs(X) or (isinstance(X, list) and X and is_epochs(X[0]))):
+            X = as_array(X) if hasattr(X, "detach") else X
+            X = check_array(X, allow_nd=True, dtype=np.float32, input_name="X")
+        x, sfreq, channels = unpack_windows(X, sfreq, channels)
+        if x.ndim != 3:
+            raise InputError(f"X must be (windows, channels, samples), not {x.shape}. Reshape your data.")
+        names = [f"ch{i}" for i in range(x.shape[1])] if channels is None else list(channels)
+        if len(names) != x.shape[1]:
+            raise InputError(
+                f"X has {x.shape[1]} features, but {type(self).__name__} is expecting {len(names)} features as input: "
+                "one channel for each name."
+            )
+        return check_array(x, allow_nd=True, dtype=np.float32, input_name="X"), sfreq, names
+
+    @contextmanager
+    def _inputs(self, x: np.ndarray, with_signals: bool) -> Iterator[tuple[Inputs, Layout]]:
+        """Each window is cleaned on its own, so none affects another."""
+        held = hold(x, "X", self._reading.sfreq, self._reading.channels)
+        with tempfile.TemporaryDirectory(prefix="eegnet-") as folder:
+            recording = Windowed(held, held.content, self._reading, self._recipe, Cache(folder))
+            require(len(recording.plan["starts"]) == len(x), "The cleaning changed the number of windows.")
+            inputs, layout = build_inputs([recording], with_signals, Engine(self._trainer).device)
+            yield replace(inputs, pools=np.arange(len(x))), layout
+
+    def _outputs(self, X: Any) -> np.ndarray:
+        check_is_fitted(self, "predictor_")
+        x, _, _ = self._windows(X, self._reading.sfreq, self._reading.channels)
+        if x.shape[2] != self.n_times_:
+            raise InputError(f"These windows have {x.shape[2]} samples, and those given to fit had {self.n_times_}.")
+        with as_a_guest(), self._inputs(x, self.predictor_.model.has_encoder) as (inputs, _):
+            return self.predictor_.calibrated(self.predictor_.outputs(inputs, Engine(self._trainer).device)[0])
+
+
+class EEGClassifier(ClassifierMixin, _EEGEstimator):
+    """Classifies MNE Epochs, or (windows, channels, samples) in microvolts at `sfreq`.
+
+    `pipeline`, `preprocess`, `features`, `encoder` and `head` are as for `eegnet.train`, and None is the default.
+    `overrides` has any other settings, as words or a dict. Splitting by subject is up to your `cv`.
+    """
+
+    def _task(self, y: np.ndarray) -> tuple[Task, np.ndarray, None]:
+        check_classification_targets(y)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise InputError("y has only one class, and at least two are needed.")
+        return Classification(list(map(str, self.classes_))), labels, None
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        return self._outputs(X)
+
+    def predict(self, X: Any) -> np.ndarray:
+        best = self._outputs(X).argmax(1)
+        return self.classes_[best]
+
+
+class EEGRegressor(RegressorMixin, _EEGEstimator):
+    """Predicts a number for each window. Its arguments are those of EEGClassifier."""
+
+    def _task(self, y: np.ndarray) -> tuple[Task, np.ndarray, np.ndarray]:
+        numbers, labels = np.unique(y.astype(float), return_inverse=True)
+        return Regression("y"), labels, numbers
+
+    def predict(self, X: Any) -> np.ndarray:
+        return self._outputs(X)[:, 0]

@@ -1,0 +1,113 @@
+"""The commands as functions.
+
+`data` is a path, a Cohort, or a dict of the `data` settings. Other settings are the command line's, as words
+("head.C=2") or keywords (head={"C": 2}). Nothing is written without `output_dir`, nor logged without
+`mlflow={"enabled": True}`.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from eegnet.api.calling import Data, Request, as_a_guest, is_kept, with_a_folder
+from eegnet.api.results import AnalyzeResult, CompareResult, TrainResult
+from eegnet.config.composing import hydra_session
+from eegnet.config.overrides import jobs
+from eegnet.data.cache import Cache
+from eegnet.data.memory import Cohort
+from eegnet.errors import collected_warnings, warn
+from eegnet.experiments import analyze as analysis
+from eegnet.experiments import compare as comparison
+from eegnet.experiments import inspect as inspection
+from eegnet.experiments import train as training
+from eegnet.experiments.cohorts import cohort_for
+from eegnet.experiments.settings import Settings
+from eegnet.experiments.watcher import NOBODY
+from eegnet.process import left_as_found
+from eegnet.runs.exploring import run_analysis
+from eegnet.runs.output import Output
+from eegnet.runs.sweeps import failure_noted, run_sweep
+from eegnet.runs.training import Job, run_training
+from eegnet.training.model import Model
+from eegnet.training.saved import load
+
+
+def read_request(
+    command: str, data: Data, words: tuple[str, ...], keywords: dict[str, Any]
+) -> tuple[Settings, Cohort | None]:
+    with hydra_session():
+        request = Request.of(command, data, words, keywords)
+        return request.settings(), request.given
+
+
+def train(data: Data = None, *overrides: str, **settings: Any) -> TrainResult:
+    """Cross-validate a pipeline by subject, and fit it on everyone. Without `data`, on a synthetic cohort.
+
+    eegnet.train("my_eeg", "data.label=Group", head="mlp", cv={"repeats": 5})
+    """
+    with as_a_guest():
+        chosen, given = read_request("train", data, overrides, settings)
+        if is_kept(chosen):
+            with with_a_folder(chosen) as placed:
+                kept = run_training(placed, NOBODY, given)
+            return TrainResult(kept.result.result, kept.result.model, kept.folder if chosen.output_dir else None)
+        training.check(chosen)
+        trained = training.train(chosen, cohort_for("train", chosen, given))
+        return TrainResult(trained.result, trained.model)
+
+
+def compare(data: Data = None, *overrides: str, **settings: Any) -> CompareResult:
+    """Run several pipelines on the same folds, and say which is better.
+
+    eegnet.compare("my_eeg", pipelines=["handcrafted", "features=mfcc head=mlp"])
+    """
+    with as_a_guest():
+        with hydra_session():
+            request = Request.of("compare", data, overrides, settings)
+            shared = request.settings()
+            named = jobs(request.overrides, [[]], shared.pipelines)
+            planned = {name: request.settings(words) for name, words in named.items()}
+        if is_kept(shared):
+            found = _kept_comparison(shared, planned, request.given)
+        else:
+            board, trained = comparison.compare(planned, request.given)
+            found = CompareResult(board, {name: job.model for name, job in trained.items()})
+        for name, why in found.failures.items():
+            warn(f"{name} failed: {why}")
+        return found
+
+
+def _kept_comparison(shared: Settings, planned: dict[str, Settings], given: Cohort | None) -> CompareResult:
+    models: dict[str, Model] = {}
+
+    def launch(output: Output, folders: dict[str, Path], parent_run: str | None) -> str:
+        for name, folder in folders.items():
+            with failure_noted(folder, name, NOBODY):
+                placed = replace(planned[name], output_dir=str(folder))
+                models[name] = run_training(placed, NOBODY, given, Job(name, parent_run)).result.model
+        return "it stopped without a result"
+
+    with with_a_folder(shared) as placed:
+        kept = run_sweep("compare", placed, planned, launch, NOBODY, given)
+    for name in kept.result.folders.keys() - models.keys():  # finished by an earlier call, with these settings
+        models[name] = load(kept.result.folders[name], trust=[planned[name].encoder.get("_target_") or ""])
+    assert kept.result.board is not None
+    return CompareResult(kept.result.board, models, kept.folder if shared.output_dir else None)
+
+
+def analyze(data: Data = None, *overrides: str, **settings: Any) -> AnalyzeResult:
+    """Test which measures separate the groups, with the subject as the unit."""
+    with as_a_guest():
+        chosen, given = read_request("analyze", data, overrides, settings)
+        if chosen.output_dir is not None:
+            kept = run_analysis(chosen, NOBODY, given)
+            return AnalyzeResult(kept.result, kept.folder)
+        analysis.check(chosen)
+        return AnalyzeResult(analysis.analyze(chosen, cohort_for("analyze", chosen, given)))
+
+
+def inspect(data: Data = None, *overrides: str, **settings: Any) -> dict[str, Any]:
+    """What the recordings hold, and what would spoil or fake a result: one item of `eegnet inspect --json`."""
+    with left_as_found(), collected_warnings():  # they are in the answer
+        chosen, given = read_request("train", data, overrides, settings)
+        return inspection.inspect(chosen.data, Cache(chosen.cache_dir), given)

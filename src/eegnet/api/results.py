@@ -1,0 +1,85 @@
+"""What the Python functions return. Each shows its report when it is the last value of a notebook cell."""
+
+import html
+from abc import ABC, abstractmethod
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eegnet.errors import collected_warnings
+from eegnet.experiments.analyze import Analysis
+from eegnet.experiments.compare import Leaderboard
+from eegnet.experiments.results import Result
+from eegnet.report.biomarkers import analysis_report, analysis_summary
+from eegnet.report.leaderboard import comparison_verdict
+from eegnet.report.page import Page
+from eegnet.report.training import comparison_report, training_report
+from eegnet.report.wording import verdict
+from eegnet.training.model import Model
+
+
+class _Reported(ABC):
+    summary: str  # the verdict, as the command line prints it
+    folder: Path | None = None  # where it was written, if that was asked for
+
+    @abstractmethod
+    def _page(self) -> Page: ...
+
+    @cached_property
+    def report(self) -> str:
+        """The content of report.html."""
+        with collected_warnings():
+            return self._page().html()
+
+    def __repr__(self) -> str:
+        return self.summary
+
+    def _repr_html_(self) -> str:
+        # In a frame, so that the report's styles and the notebook's leave each other alone.
+        style = "width: 100%; height: 42rem; border: 0; background: white"
+        return f'<iframe sandbox srcdoc="{html.escape(self.report)}" style="{style}"></iframe>'
+
+
+class TrainResult(_Reported):
+    """`metrics` is metrics.json, `predictions` is predictions.csv, and `model` is as from `eegnet.load`."""
+
+    def __init__(self, result: Result, model: Model, folder: Path | None = None) -> None:
+        self._result, self.model, self.folder = result, model, folder
+        self.metrics: dict[str, Any] = result.metrics
+        self.predictions: pd.DataFrame = result.predictions
+        self.summary = "\n".join(verdict(result.metrics))
+
+    def _page(self) -> Page:
+        return training_report(self._result)
+
+
+class CompareResult(_Reported):
+    """`table` is comparison.csv and `differences` is differences.csv. `results` has each pipeline's, best first."""
+
+    def __init__(self, board: Leaderboard, models: dict[str, Model], folder: Path | None = None) -> None:
+        self._board, self.folder = board, folder
+        self.table: pd.DataFrame = board.tables["comparison"]
+        self.differences: pd.DataFrame = board.tables["differences"]
+        self.results = {result.name: TrainResult(result, models[result.name]) for result in board.results}
+        self.best = self.results[board.results[0].name]
+        self.failures = board.failures
+        self.summary = "\n".join(comparison_verdict(board))
+
+    def _page(self) -> Page:
+        return comparison_report(self._board)
+
+
+class AnalyzeResult(_Reported):
+    """`tables` has each CSV file of the command by its name, and `biomarkers` is the main one."""
+
+    def __init__(self, found: Analysis, folder: Path | None = None) -> None:
+        self._found, self.folder = found, folder
+        self.tables = {name: table.reset_index(drop=True) for name, table in found.tables.items()}
+        self.biomarkers: pd.DataFrame = self.tables["biomarkers"]
+        self.warnings = found.warnings
+        self.summary = "\n".join(analysis_summary(found))
+
+    def _page(self) -> Page:
+        return analysis_report(self._found)

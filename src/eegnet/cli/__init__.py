@@ -1,0 +1,90 @@
+"""The command line. Nothing heavy is imported until a command needs it."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+import eegnet
+from eegnet.process import import_large, import_users, own_process
+
+_CONFIGURED = {
+    "train": "cross-validate a model by subject, and save it",
+    "compare": "run several pipelines on the same folds, and say which is better",
+    "features": "export a table of features",
+    "analyze": "test which measures separate the groups",
+    "denoise": "write cleaned EDF, and rank denoisers",
+}
+_EXAMPLES = """examples:
+  eegnet {command} data.path=my_eeg                     a folder per class
+  eegnet {command} data.path=my_eeg data.labels=labels.csv data.label=diagnosis
+  eegnet {command} --cfg                                every key and its value
+"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="eegnet", description=f"{eegnet.__doc__} For research, not diagnosis.")
+    parser.add_argument("--version", action="version", version=eegnet.__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in _CONFIGURED.items():
+        layout = argparse.RawDescriptionHelpFormatter
+        sub = commands.add_parser(
+            name, help=summary, description=summary, epilog=_EXAMPLES.format(command=name), formatter_class=layout
+        )
+        sub.add_argument("words", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+        sub.add_argument("-m", "--multirun", action="store_true", help="sweep over values that commas separate")
+        sub.add_argument("--cfg", nargs="?", const="job", choices=["job"], help="print the configuration and stop")
+        sub.add_argument("--config-dir", metavar="DIR", help="a folder of your own config groups, laid out like conf/")
+    predict = commands.add_parser("predict", help="apply a saved model to new recordings")
+    predict.add_argument("model", metavar="MODEL", help="the model folder of a training run")
+    predict.add_argument(
+        "--trust", action="append", default=[], metavar="CLASS", help="allow the model to use this class"
+    )
+    inspect = commands.add_parser("inspect", help="describe recordings, and warn of what fakes a good score")
+    for sub, words in (
+        (predict, "files or folders"),
+        (inspect, "files or folders, and any data.KEY=VALUE as for train"),
+    ):
+        sub.add_argument("words", nargs="+", metavar="PATH", help=words)
+        sub.add_argument("--json", action="store_true", help="print JSON")
+        sub.add_argument("--sfreq", type=float, metavar="HZ", help="the rate of files that state none")
+        sub.add_argument("--unit", help="the unit of channels that state none")
+    for sub in commands.choices.values():
+        sub.add_argument(
+            "--import",
+            action="append",
+            default=[],
+            dest="modules",
+            metavar="MODULE",
+            help="run your module or .py file, which registers measures, steps, heads or encoders",
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments, later = parser.parse_known_args(argv)  # words may stand on both sides of a flag
+    if unknown := [word for word in later if word.startswith("-")]:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    arguments.words += later
+    own_process()
+    os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+    try:
+        import_users(arguments.modules)
+        module = "dispatch" if arguments.command in _CONFIGURED else arguments.command
+        return import_large(f"eegnet.cli.{module}").main(arguments)
+    except eegnet.EEGNetError as error:
+        print(f"Error: {error}", file=sys.stderr)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(
+            f"Error: {error}. Check the path, its permissions and the free space, then run it again.", file=sys.stderr
+        )
+    except (
+        KeyboardInterrupt,
+        SystemExit,
+    ):  # Lightning turns Ctrl-C and SIGTERM into an exit, even one that reports success
+        print("Stopped. The same command resumes from the last finished fold.", file=sys.stderr)
+        return 130
+    return 1

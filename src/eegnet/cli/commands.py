@@ -1,0 +1,62 @@
+"""One job of each configured command: run it, and print how it ended."""
+
+import shlex
+
+from eegnet.cli import console
+from eegnet.cli.terminal import Terminal
+from eegnet.experiments.settings import Settings
+from eegnet.process import import_large
+from eegnet.report.wording import metric_table, verdict
+from eegnet.runs.training import Job, follow_training, run_training
+from eegnet.training.engine import process_rank
+
+
+def train(settings: Settings, job: Job | None = None) -> None:
+    if process_rank() > 0:
+        follow_training(settings, Terminal("train"))
+        return
+    kept = run_training(settings, Terminal("train"), job=job)
+    if job is not None:
+        return
+    metrics = kept.result.result.metrics
+    console.table(*metric_table(metrics))
+    console.say("\n".join(verdict(metrics)), "bold")
+    console.say(f"\nReport:  {kept.folder / 'report.html'}")
+    console.say(f"Predict: eegnet predict {shlex.quote(str(kept.folder / 'model'))} FILE")
+    if kept.mlflow:
+        console.say(f"MLflow:  {kept.mlflow}")
+
+
+def features(settings: Settings) -> None:
+    kept = import_large("eegnet.runs.exploring").run_export(settings, Terminal("features"))
+    rows, columns = kept.result.shape
+    console.say(f"Wrote {rows} rows of {columns} features to {kept.folder / f'features.{settings.export.format}'}")
+
+
+def analyze(settings: Settings) -> None:
+    kept = import_large("eegnet.runs.exploring").run_analysis(settings, Terminal("analyze"))
+    from eegnet.report.biomarkers import analysis_summary
+    from eegnet.report.differences import strongest_table
+
+    if kept.result.differences:
+        console.table(*strongest_table(kept.result.differences))
+    console.say("\n".join(analysis_summary(kept.result)), "bold")
+    console.say(f"\nReport: {kept.folder / 'report.html'}\nTable:  {kept.folder / 'biomarkers.csv'}")
+
+
+def denoise(settings: Settings) -> None:
+    kept = import_large("eegnet.runs.exploring").run_denoising(settings, Terminal("denoise"))
+    if kept.result.ranking:
+        snr = kept.result.ranking.by_method
+        console.table(["SNR (dB)", *snr.columns], [[name, *(f"{v:.1f}" for v in row)] for name, row in snr.iterrows()])
+    console.say("\n".join(kept.result.summary), "bold")
+    console.say(f"\nReport: {kept.folder / 'report.html'}")
+    if settings.denoise.write:
+        console.say(f"EDF:    {kept.folder / 'cleaned'}")
+
+
+def run(command: str, settings: Settings, job: Job | None = None) -> None:
+    if command in ("train", "compare"):
+        train(settings, job)
+    else:
+        {"features": features, "analyze": analyze, "denoise": denoise}[command](settings)

@@ -1,0 +1,33 @@
+"""From the words on the command line to one run or many."""
+
+from argparse import Namespace
+
+from eegnet.cli import commands, console
+from eegnet.config import overrides
+from eegnet.config.composing import composed, hydra_session, implied, settings_of
+from eegnet.errors import require
+from eegnet.training.engine import process_rank
+
+
+def main(arguments: Namespace) -> int:
+    command, multirun = arguments.command, arguments.multirun
+    console.begin(silent=process_rank() > 0)
+    words = [overrides.normalise(word, multirun) for word in arguments.words]
+    shared, variants = overrides.expand(words, multirun)
+    with hydra_session(), console.reporting_warnings():
+        shared = overrides.merged(implied(command, [*shared, *variants[0]], arguments.config_dir), shared)
+        config = composed(overrides.merged(shared, variants[0]))
+        settings = settings_of(config)
+        if arguments.cfg:
+            print(settings.yaml(command), end="")
+            return 0
+        if command != "compare" and not multirun:
+            launcher = config.hydra.runtime.choices["hydra/launcher"]
+            require(launcher == "basic", f"hydra/launcher={launcher} runs the jobs of a sweep. Add -m.")
+            commands.run(command, settings)
+            return 0
+
+        from eegnet.cli import sweep
+
+        jobs = overrides.jobs(shared, variants, settings.pipelines if command == "compare" else [""])
+        return sweep.run(command, config, jobs, arguments.modules)

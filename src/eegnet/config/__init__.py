@@ -1,0 +1,1 @@
+"""conf/ and overrides to typed settings."""

@@ -1,0 +1,161 @@
+"""From the data settings, or recordings in memory, to a cohort that is ready to be used."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from enum import Enum, auto
+from pathlib import Path
+
+from eegnet.data.cache import Cache
+from eegnet.data.cohort import OpenCohort, Progress, assemble, refuse_or_skip, require_classes, silently, survey_all
+from eegnet.data.discovery import find_recordings
+from eegnet.data.labelling import Labelling, class_names, label_files, table_path
+from eegnet.data.memory import Cohort, Held
+from eegnet.data.origins import survey_origin
+from eegnet.data.public import PUBLIC_SETS, SEGMENTS, download
+from eegnet.data.settings import DataSettings
+from eegnet.data.targets import with_targets
+from eegnet.errors import EEGNetError, collected_warnings, listed, require, unknown, warn
+
+
+class Labels(Enum):
+    """What a command needs of the recordings' labels."""
+
+    REQUIRED = auto()
+    OPTIONAL = auto()
+    FROM_EVENTS = auto()
+
+
+def locate(settings: DataSettings, cache: Cache) -> tuple[Path, DataSettings]:
+    """The cohort's folder, written or downloaded if need be, and the settings with a public set's layout filled in."""
+    if settings.name == "demo" and settings.path is None:
+        from eegnet.data.demo import write_demo
+
+        return write_demo(cache), settings
+    if settings.name in ("demo", "folder"):
+        require(settings.path, "data=folder needs data.path=FOLDER.")
+        return Path(settings.path or "").expanduser(), replace(settings, name="folder")
+    if settings.name not in PUBLIC_SETS:
+        raise unknown("data set", settings.name, ["demo", "folder", *PUBLIC_SETS])
+    public = PUBLIC_SETS[settings.name]
+    if public.caveat:
+        warn(public.caveat)
+    kept = settings.classes if isinstance(settings.classes, dict | list) else [public.positive]
+    filled = replace(
+        settings,
+        pattern=settings.pattern or public.pattern,
+        label=settings.label or public.label_column,
+        sfreq=settings.sfreq or public.sfreq,
+        positive=settings.positive or (public.positive if public.positive in kept and not settings.label else None),
+    )
+    if settings.path:
+        return Path(settings.path).expanduser(), filled
+    return download(settings.name, cache.folder / "downloads" / settings.name, settings.mirror), filled
+
+
+def recognise(root: Path, cache: Cache, candidates: Iterable[str] = ("moscow", "bonn", "eegmat")) -> str:
+    """The public set whose published file names a folder has, or else "folder"."""
+    patterns = {name: pattern for name in candidates if name in PUBLIC_SETS and (pattern := PUBLIC_SETS[name].pattern)}
+    with collected_warnings():
+        files = find_recordings(root, cache) if patterns else {}
+    return next((name for name, pattern in patterns.items() if all(re.search(pattern, f) for f in files)), "folder")
+
+
+def label_folder(root: Path, settings: DataSettings, cache: Cache, labels: Labels = Labels.OPTIONAL) -> Labelling:
+    """Names only: no recording is opened."""
+    public, table = PUBLIC_SETS.get(settings.name), table_path(root, settings)
+    files = find_recordings(root, cache, table, with_zips=public is not None and public.pattern is not None)
+    labelling = label_files(files, table, settings)
+    if public and settings.pattern == public.pattern and public.pattern:
+        renamed = [replace(e, label=public.labels.get((e.label or "").lower(), e.label)) for e in labelling.entries]
+        subjects_from = SEGMENTS if public.caveat else "the published file names"
+        labelling = Labelling(renamed, subjects_from, "the published file names", labelling.covariates)
+    if labels is not Labels.FROM_EVENTS:
+        labelling = _keep_classes(labelling, settings)
+    if settings.target is None:
+        return labelling
+    if table is None:
+        raise EEGNetError(f"data.target={settings.target} is a column of a table: give it as data.labels=FILE.")
+    # Read as the labels are, so that each file has its own value and conflicting rows are refused.
+    as_labels = replace(settings, label=settings.target, pattern=(settings.pattern or "").replace("(?P<label>", "(?:"))
+    with collected_warnings():
+        cells = {entry.name: entry.label for entry in label_files(files, table, as_labels).entries}
+    return with_targets(labelling, cells, f"column {settings.target} of {table.name}")
+
+
+def label_in_memory(given: Cohort, settings: DataSettings, labels: Labels) -> tuple[Labelling, dict[str, Held]]:
+    for key in ("path", "labels", "pattern", "task", "session"):
+        require(getattr(settings, key) is None, f"data.{key} is for files, and a Cohort brings its own data. Drop it.")
+    labelling, held, cells = given.labelled()
+
+    def column(name: str, key: str) -> dict[str, str]:
+        if name not in cells:
+            raise unknown(f"column of the Cohort in {key}", name, cells)
+        return cells[name]
+
+    if settings.label:
+        own = column(settings.label, "data.label")
+        entries = [replace(entry, label=own.get(entry.name)) for entry in labelling.entries]
+        labelling = replace(labelling, entries=entries, labels_from=f"column {settings.label}")
+    if labels is not Labels.FROM_EVENTS and (settings.target is None or settings.classes is not None):
+        if labelling.labels_from and (missing := [entry.name for entry in labelling.entries if not entry.label]):
+            warn(f"Recordings without a label were left out: {listed(missing, 50)}.")
+            labelling = replace(labelling, entries=[entry for entry in labelling.entries if entry.label])
+        labelling = _keep_classes(labelling, settings)
+    if settings.target is not None:
+        labelling = with_targets(labelling, column(settings.target, "data.target"), f"column {settings.target}")
+    return labelling, held
+
+
+def _keep_classes(labelling: Labelling, settings: DataSettings) -> Labelling:
+    if labelling.labels_from is None:
+        return labelling
+    names = class_names(sorted({entry.label or "" for entry in labelling.entries}), settings)
+    return replace(labelling, entries=[replace(e, label=names[e.label]) for e in labelling.entries if e.label in names])
+
+
+def open_cohort(
+    settings: DataSettings,
+    cache: Cache,
+    progress: Progress = silently,
+    labels: Labels = Labels.REQUIRED,
+    given: Cohort | None = None,
+) -> OpenCohort:
+    held: dict[str, Held] = {}
+    if given is None:
+        root, settings = locate(settings, cache)
+        labelling = label_folder(root, settings, cache, labels)
+        columns = f" Its table has the columns {listed(labelling.covariates, 20)}." if labelling.covariates else ""
+        unlabelled = (
+            f"Found {len(labelling.entries)} recordings under {root}, but no labels.{columns} Name a table's column "
+            "with data.labels=FILE data.label=COLUMN, use a folder per class, or set data.pattern."
+        )
+    else:
+        settings = replace(settings, name="memory")
+        labelling, held = label_in_memory(given, settings, labels)
+        unlabelled = "The Cohort has no labels. Give one for each recording, or let events.label=true take the events."
+    if labels is Labels.REQUIRED:
+        require(labelling.labels_from, unlabelled)
+        require_classes(sorted({entry.label or "" for entry in labelling.entries}), labelling.labels_from or "")
+    found, problems = survey_all(labelling.entries, settings, cache, progress, held)
+    refuse_or_skip(problems, len(labelling.entries), settings.skip_unreadable)
+    return _ordered_by_signal(replace(assemble(labelling, found, settings), held=held), cache)
+
+
+def _ordered_by_signal(cohort: OpenCohort, cache: Cache) -> OpenCohort:
+    """Number recordings and groups by their signals, so that renaming a file, subject or class changes no fold."""
+    keys, settings = {}, cohort.settings
+    for entry, found in zip(cohort.entries, cohort.surveys):
+        if settings.channels:  # pipelines that keep different channels must still share their folds
+            with suppress(EEGNetError):
+                found = survey_origin(cohort.origin(entry), cache, None, settings.sfreq, settings.unit)
+        keys[entry] = (found.marks, f"{found.amplitude:.4g}", found.content)
+    entries = sorted(keys, key=keys.__getitem__)
+    groups = list(dict.fromkeys(cohort.groups[entry.subject] for entry in entries))
+    numbers = {group: number for number, group in enumerate(groups)}
+    return replace(
+        cohort,
+        groups={subject: numbers[group] for subject, group in cohort.groups.items()},
+        ranks={entry.name: rank for rank, entry in enumerate(entries)},
+    )

@@ -1,0 +1,1 @@
+"""Settings and a cohort in, a result out. Nothing here prints, or writes outside the cache."""

@@ -1,0 +1,101 @@
+"""Which measures separate the groups, with the subject as the unit."""
+
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from eegnet.analysis import decisions
+from eegnet.analysis.differences import Differences, group_differences
+from eegnet.analysis.evoked import Evoked, analyse_evoked, stimuli
+from eegnet.analysis.markers import channel_means, marker_table
+from eegnet.analysis.settings import AnalysisSettings
+from eegnet.analysis.severity import Severity, regress_markers
+from eegnet.data.cache import Cache
+from eegnet.data.cohort import OpenCohort
+from eegnet.data.study import prepare
+from eegnet.errors import noted_warnings, require
+from eegnet.experiments.settings import Settings
+from eegnet.experiments.watcher import NOBODY, Watcher
+from eegnet.training.engine import Engine
+
+
+@dataclass
+class Analysis:
+    """Each part is None where the cohort gave it nothing to work on."""
+
+    cohort: OpenCohort
+    choices: AnalysisSettings
+    settings: str  # as YAML
+    warnings: list[str] = field(default_factory=list)
+    evoked: Evoked | None = None
+    differences: Differences | None = None
+    spectra: pd.DataFrame | None = None
+    decisions: decisions.Decisions | None = None
+    severity: Severity | None = None
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`biomarkers` holds the tests between classes, or else those around stimuli, or else the regression."""
+        tables: dict[str, pd.DataFrame] = {}
+        if self.severity:
+            tables |= {"biomarkers": self.severity.rows, "regression": self.severity.rows}
+        if self.evoked:
+            tables |= {"biomarkers": self.evoked.tests.sort_values("p_t", kind="stable")} | self.evoked.tables
+        for part in (self.differences, self.decisions):
+            tables |= part.tables if part else {}
+        return tables
+
+
+def check(settings: Settings) -> None:
+    features = settings.recipe.features
+    require(features, "features=none leaves nothing to analyse.")
+    require(not any(options.get("as_map") for options in features.values()), "Maps cannot be tested. Leave as_map off.")
+    require(not settings.data.target, "analyze takes its number as analysis.score, not as data.target.")
+
+
+def analyze(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY) -> Analysis:
+    choices = settings.analysis
+    for column in filter(None, [choices.score, *choices.covariates]):
+        cohort.covariate(column, "analysis")
+    found = Analysis(cohort, choices, settings.yaml("analyze"))
+    with noted_warnings() as warnings:
+        _fill(found, settings, watcher)
+    found.warnings = list(dict.fromkeys([*cohort.warnings, *warnings]))
+    return found
+
+
+def _fill(found: Analysis, settings: Settings, watcher: Watcher) -> None:
+    cohort, choices, cache = found.cohort, found.choices, Cache(settings.cache_dir)
+    events = stimuli(cohort, choices.evoked)
+    has_classes = settings.events.label or len({entry.label for entry in cohort.entries}) > 1
+    require(
+        has_classes or events or choices.score,
+        "There is nothing to analyse: the recordings have neither two classes nor repeated events. "
+        "Name a table's column with data.labels and data.label, use a folder per class, or set data.pattern.",
+    )
+    tables = []
+    if events:
+        found.evoked = analyse_evoked(
+            cohort, events, choices.evoked, settings.recipe, cache, settings.seed, watcher.progress
+        )
+        if not settings.events.label:
+            tables.append(found.evoked.markers)
+    if not has_classes and not choices.score:
+        return
+
+    device = Engine(settings.trainer).device
+    for name, steps in (choices.cleanings or {"": settings.recipe.preprocess}).items():
+        recipe = replace(settings.recipe, preprocess=steps or {})
+        study = prepare(cohort, recipe, cache, False, device, watcher.progress)
+        tables.append(marker_table(study, str(name)))
+    table = pd.concat(tables, axis=1)
+    if has_classes:
+        decisions.bands_left_out(table, choices.tree_without)
+        coherences = [label for label, measure in study.layout.measures.items() if measure == "coherence"]
+        found.differences = group_differences(table, study.positive, choices.alpha, coherences)
+        spectrum = {"welch_psd": {"log": True, "fmax": max(high for _, high in study.layout.bands.values())}}
+        spectra = prepare(cohort, replace(recipe, features=spectrum), cache, False, device)
+        found.spectra = channel_means(marker_table(spectra))
+        found.decisions = decisions.decide(table, cohort.groups, study.positive, choices, settings.cv, settings.seed)
+    if choices.score:
+        found.severity = regress_markers(table, cohort, choices.score, choices.covariates)

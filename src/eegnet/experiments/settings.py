@@ -1,0 +1,134 @@
+"""All the settings of a command, with the defaults that belong to no lower layer."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import yaml
+
+from eegnet.analysis.settings import AnalysisSettings
+from eegnet.codeprint import codeprint, is_built_in
+from eegnet.data.cache import code_version, digest
+from eegnet.data.settings import DataSettings, EventSettings, Recipe, SplitSettings, WindowSettings
+from eegnet.errors import require
+from eegnet.features import MEASURES
+from eegnet.models.augmentation import Augmentation
+from eegnet.models.catalogue import ENCODERS, HEADS
+from eegnet.preprocess import STEPS, resolve_steps
+from eegnet.training.checks import CheckSettings
+from eegnet.training.engine import TRAINER_DEFAULTS
+from eegnet.training.fitting import TuneSettings
+from eegnet.training.settings import FitSettings, ModelSettings, SelectSettings, completed, for_task
+from eegnet.training.tasks import Classification, Regression
+
+
+@dataclass
+class TrackingSettings:
+    enabled: bool = True
+    experiment: str = "eegnet"
+
+
+@dataclass
+class ExportSettings:
+    format: str = "csv"
+    per: str = "window"
+
+    def __post_init__(self) -> None:
+        require(self.format in ("csv", "parquet"), f"export.format is csv or parquet, not {self.format}.")
+        require(self.per in ("window", "subject"), f"export.per is window or subject, not {self.per}.")
+
+
+@dataclass
+class DenoiseSettings:
+    write: bool = True  # write every recording as EDF after the preprocess steps
+    methods: dict[str, Any] = field(default_factory=dict)  # conf/train.yaml has its steps
+    noises: list[str] = field(default_factory=lambda: ["white", "muscle", "blinks"])
+    snr: float = 5.0  # of the noisy signal, in dB
+    recordings: int = 6  # how many to compare the methods on
+    seconds: float = 30.0
+
+    def __post_init__(self) -> None:
+        require(
+            self.recordings >= 1 and self.seconds >= 2, "denoise.recordings must be at least 1, and denoise.seconds 2."
+        )
+
+
+@dataclass
+class Settings:
+    seed: int = 0
+    output_dir: str | None = None  # None: outputs/<command>-<date>-<time>, or nowhere from Python
+    cache_dir: str | None = None  # None: $EEGNET_CACHE, or else the user's cache folder
+    data: DataSettings = field(default_factory=DataSettings)
+    preprocess: dict[str, Any] = field(default_factory=dict)
+    window: WindowSettings = field(default_factory=WindowSettings)
+    events: EventSettings = field(default_factory=EventSettings)
+    bands: Any = None  # None: delta, theta, alpha, beta and gamma; or for example {slow:[1,8],fast:[8,30]}
+    features: dict[str, Any] = field(default_factory=dict)
+    encoder: dict[str, Any] = field(default_factory=dict)
+    head: dict[str, Any] = field(default_factory=dict)
+    pool: bool = ModelSettings.pool
+    calibrate: bool = ModelSettings.calibrate
+    select: SelectSettings = field(default_factory=SelectSettings)
+    fit: FitSettings = field(default_factory=FitSettings)
+    augment: Augmentation = field(default_factory=Augmentation)
+    tune: TuneSettings = field(default_factory=TuneSettings)
+    cv: SplitSettings = field(default_factory=SplitSettings)
+    trainer: dict[str, Any] = field(default_factory=TRAINER_DEFAULTS.copy)
+    checks: CheckSettings = field(default_factory=CheckSettings)
+    importance: bool = True  # measure what mattered on held-out subjects, for the report
+    # For compare: names in conf/pipeline, or quoted overrides.
+    pipelines: list[str] = field(default_factory=lambda: ["handcrafted", "learned", "hybrid"])
+    mlflow: TrackingSettings = field(default_factory=TrackingSettings)
+    export: ExportSettings = field(default_factory=ExportSettings)
+    denoise: DenoiseSettings = field(default_factory=DenoiseSettings)
+    analysis: AnalysisSettings = field(default_factory=AnalysisSettings)
+
+    def __post_init__(self) -> None:
+        require(self.seed >= 0, "seed must be 0 or more.")
+        require(
+            not (self.data.target and self.events.label),
+            "data.target and events.label both say what to predict. Drop one.",
+        )
+
+    @property
+    def recipe(self) -> Recipe:
+        features = {label: options for label, options in self.features.items() if options is not None}
+        return Recipe(resolve_steps(self.preprocess), self.window, self.events, features, self.bands)
+
+    @property
+    def model(self) -> ModelSettings:
+        chosen = ModelSettings(self.head, self.encoder, self.fit, self.select, self.augment, self.pool, self.calibrate)
+        kind = Regression.kind if self.data.target else Classification.kind
+        return completed(for_task(chosen, kind), epochs=self.events.epoch is not None)
+
+    @property
+    def pipeline_name(self) -> str:
+        encoder = self.encoder.get("_target_") or self.encoder.get("name")
+        labels = list(self.recipe.features)
+        features = "+".join(labels) if len(labels) <= 2 else f"{len(labels)} measures"
+        return f"{' + '.join(filter(None, [features, encoder]))} → {self.model.head['name']}"
+
+    def relevant(self, command: str) -> dict[str, Any]:
+        """The keys that this command reads."""
+        own = {"features": ("export",), "denoise": ("denoise",), "analyze": ("analysis", "cv")}
+        values, always = asdict(self), ("seed", "data", "preprocess", "window", "events", "bands", "features")
+        if command in own:
+            return {key: values[key] for key in (*always, *own[command])}
+        skipped = (
+            "export",
+            "denoise",
+            "analysis",
+            "output_dir",
+            "cache_dir",
+            *(("pipelines",) if command == "train" else ()),
+        )
+        return {key: value for key, value in values.items() if key not in skipped}
+
+    def yaml(self, command: str) -> str:
+        return yaml.safe_dump(self.relevant(command), sort_keys=False, allow_unicode=True)
+
+    def signature(self, command: str) -> str:
+        """Equal for two runs that would give the same result from the same files."""
+        registered = [*(m.users_function for m in MEASURES.values()), *STEPS.values(), *ENCODERS.entries.values()]
+        registered += [getattr(head, "users_factory", None) for head in HEADS.entries.values()]
+        users_code = [codeprint(part) for part in registered if part is not None and not is_built_in(part)]
+        return digest(command, self.relevant(command) | {"mlflow": None}, code_version(("",)), users_code)

@@ -1,0 +1,144 @@
+"""Cross-validate one pipeline, and fit it on everyone."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eegnet.data.cache import Cache
+from eegnet.data.cohort import OpenCohort, require_classes
+from eegnet.data.splits import Split
+from eegnet.data.study import Study, prepare
+from eegnet.errors import counted, noted_warnings, require, warn
+from eegnet.experiments.results import Result, result_of
+from eegnet.experiments.settings import Settings
+from eegnet.experiments.watcher import NOBODY, Watcher
+from eegnet.models.tangent import COVARIANCE
+from eegnet.stats.covariates import design_matrix
+from eegnet.training import checks
+from eegnet.training.engine import Engine
+from eegnet.training.evaluation import Evaluation, FoldRecord, Journal, evaluate, fold_seed, mean_guesses
+from eegnet.training.fitting import Fitter, with_values
+from eegnet.training.model import Model
+from eegnet.training.saved import files_of
+from eegnet.training.settings import features_for
+from eegnet.training.tasks import Classification, Regression, Task
+
+_MANY_CHANNELS = 64
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A run whose inputs are ready and whose folds are drawn. Nothing has been fitted."""
+
+    settings: Settings
+    study: Study
+    fitter: Fitter
+    splits: list[Split]
+    warnings: list[str]
+    started: float
+
+
+@dataclass(frozen=True)
+class Trained:
+    result: Result
+    model: Model
+
+
+def check(settings: Settings) -> None:
+    """Everything that can be refused before any data is read."""
+    model, tune = settings.model, settings.tune
+    features_for(model, settings.recipe.features)
+    if tune.trials:
+        require(tune.folds >= 2 and tune.ranges(), "tune needs a space, and tune.folds of at least 2.")
+        with_values(model, {key: r["choices"][0] if "choices" in r else r["low"] for key, r in tune.ranges().items()})
+
+
+def train(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY, name: str | None = None) -> Trained:
+    return carry_out(plan(settings, cohort, watcher), watcher, name)
+
+
+def task_of(study: Study) -> Task:
+    target = study.cohort.settings.target
+    return Regression(target) if target else Classification(study.classes, study.positive)
+
+
+def plan(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY) -> Plan:
+    started, model, engine = time.perf_counter(), settings.model, Engine(settings.trainer, watcher.progress)
+    with noted_warnings() as warnings:
+        engine.check()
+        recipe = replace(settings.recipe, features=features_for(model, settings.recipe.features))
+        if len(cohort.channels) > _MANY_CHANNELS and any(f["measure"] == COVARIANCE for f in recipe.features.values()):
+            warn(
+                f"Covariances of {len(cohort.channels)} channels take much time and memory. "
+                "If that is too much, use features=univariate or fewer data.channels."
+            )
+        study = prepare(cohort, recipe, Cache(settings.cache_dir), model.has_encoder, engine.device, watcher.progress)
+    require_classes(study.classes, "the usable recordings")
+    layout, columns, task = study.layout, study.data.inputs.columns, task_of(study)
+    require(
+        model.has_encoder or layout.maps or (columns != columns[0]).any(),
+        "The cohort has no signal that these features can see: every column is the same in every window. "
+        "Look at it with `eegnet inspect`, or choose other features.",
+    )
+    splits = task.splits(study.data, settings.cv, settings.seed)
+    if settings.checks.covariates:
+        design_matrix(study.covariates(settings.checks.covariates, "checks.covariates"))
+    sizes = f"{len(study.data)} windows of {layout.samples / layout.sfreq:.3g} s"
+    width = f", {len(layout.columns)} columns" if layout.columns else ""
+    watcher.say(f"{settings.pipeline_name}: {sizes}{width}, {counted(len(splits), 'fold')} on {engine.device.type}.")
+    fitter = Fitter(model, layout, task, engine, settings.tune)
+    return Plan(settings, study, fitter, splits, [*cohort.warnings, *warnings], started)
+
+
+def carry_out(
+    plan: Plan,
+    watcher: Watcher = NOBODY,
+    name: str | None = None,
+    journal: Journal | None = None,
+    on_fold: Callable[[FoldRecord], None] | None = None,
+) -> Trained:
+    settings, study, fitter, data = plan.settings, plan.study, plan.fitter, plan.study.data
+    with noted_warnings() as warnings:
+        evaluation = evaluate(
+            fitter, data, plan.splits, settings.seed, journal, "Folds", watcher.progress, settings.importance, on_fold
+        )
+        checked = _checks(plan, evaluation, journal, watcher)
+        everyone = data.for_training(np.arange(len(data)))
+        with watcher.step("Final model"):
+            final = fitter.fit(everyone, fold_seed(settings.seed, settings.cv.repeats, 0))
+    model = Model.of(final.predictor, study, everyone)
+    result = result_of(
+        study,
+        fitter.task,
+        evaluation,
+        mean_guesses(fitter.task, data, plan.splits, evaluation.units),
+        settings.yaml("train"),
+        name=name or settings.pipeline_name,
+        cv=asdict(settings.cv),
+        seed=settings.seed,
+        calibrated=settings.calibrate,
+        tuned=final.tuned,
+        model_bytes=sum(map(len, files_of(model).values())),
+        checks=checked,
+        warnings=list(dict.fromkeys([*plan.warnings, *warnings])),
+        seconds=time.perf_counter() - plan.started,
+    )
+    return Trained(result, model)
+
+
+def _checks(plan: Plan, true: Evaluation, journal: Journal | None, watcher: Watcher) -> dict[str, Any]:
+    wanted, seed, fitter, data = plan.settings.checks, plan.settings.seed, plan.fitter, plan.study.data
+    checked: dict[str, Any] = {}
+    if wanted.permutations:
+        checked["permutation"] = checks.permutation_test(
+            fitter, data, plan.settings.cv, true, wanted.permutations, seed, journal, watcher.progress
+        )
+    if wanted.leakage:
+        checked["leakage"] = checks.leakage_audit(fitter, data, seed, journal, watcher.progress)
+    if wanted.covariates:
+        cells = plan.study.covariates(wanted.covariates, "checks.covariates")
+        checked["covariates"] = checks.covariate_baseline(cells, data, plan.splits, true, fitter.task)
+    return checked

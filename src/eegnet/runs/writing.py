@@ -1,0 +1,49 @@
+"""Results as files in an output folder, and reading a finished run back."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eegnet.experiments.results import Result
+from eegnet.io.files import write_text
+from eegnet.report.page import Page
+from eegnet.runs.output import Output
+from eegnet.runs.tables import write_frame
+from eegnet.stats.metrics import Scores
+
+
+def write_report(folder: Path, page: Page, settings: str) -> None:
+    for name, svg in page.figures.items():
+        write_text(folder / "figures" / f"{name}.svg", svg)
+    write_text(folder / "report.html", page.html())
+    write_text(folder / "config.yaml", settings)
+
+
+def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    for name, table in tables.items():
+        write_frame(folder / f"{name}.csv", table)
+
+
+def write_result(output: Output, result: Result) -> None:
+    details = {
+        "subjects": result.subjects,
+        "units": {key: array.tolist() for key, array in vars(result.units).items()},
+        "folds": result.folds.tolist(),
+        "curves": result.curves,
+        "settings": result.settings,
+    }
+    write_frame(output.folder / "predictions.csv", result.predictions)
+    write_text(output.private / "details.json", json.dumps(details))
+    write_text(output.folder / "metrics.json", json.dumps(result.metrics, indent=1, allow_nan=False))
+
+
+def read_result(output: Output) -> Result:
+    metrics = json.loads((output.folder / "metrics.json").read_text(encoding="utf-8"))
+    details = json.loads((output.private / "details.json").read_text(encoding="utf-8"))
+    units = Scores(**{key: np.array(values) for key, values in details["units"].items()})
+    return Result(
+        metrics, details["subjects"], units, np.array(details["folds"]), details["curves"], details["settings"]
+    )

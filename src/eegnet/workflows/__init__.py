@@ -1,1 +1,0 @@
-"""The commands: the only layer that sees Hydra config and MLflow."""
