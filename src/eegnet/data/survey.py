@@ -1,13 +1,14 @@
 """What one recording holds and what is wrong with it, found once and cached."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from eegnet.data.cache import Cache
+from eegnet.data.fingerprints import Fingerprint, fingerprint
 from eegnet.errors import EEGNetError, collected_warnings
 from eegnet.io.reader import check_present, files_of, read
 from eegnet.io.recording import Recording
@@ -34,6 +35,8 @@ class Survey:
     warnings: list[str]
     reference: str | None
     left_out: dict[str, str]
+    header: dict[str, str] = field(default_factory=dict)
+    fingerprint: Fingerprint = field(default_factory=dict)
 
 
 def survey(path: Path, cache: Cache, channels: Sequence[str] | None, sfreq: float | None, unit: str | None) -> Survey:
@@ -83,6 +86,8 @@ def describe(recording: Recording, content: str, warnings: list[str]) -> Survey:
         warnings=warnings,
         reference=recording.reference,
         left_out=recording.left_out,
+        header=recording.header,
+        fingerprint=fingerprint(recording),
     )
 
 
