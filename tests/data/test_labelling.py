@@ -115,7 +115,7 @@ def test_runs_that_look_like_one_person_are_pointed_out():
 
 
 def test_train_and_test_folders_are_not_classes():
-    assert labelled(["train/ill/a.edf", "test/well/b.edf"]).labels_from is None
+    assert labelled(["train/a.edf", "test/b.edf"]).labels_from is None
 
 
 def test_a_pattern_gives_subject_and_label_and_classes_can_be_grouped():

@@ -1,20 +1,20 @@
 """Who each recording belongs to, and which class it has."""
 
 import re
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
+from eegnet.data.file_names import families, published_person, stem
+from eegnet.data.folders import class_folders, person_folders
+from eegnet.data.numbering import warn_of_restarts
+from eegnet.data.selection import selected, warn_of_pooled_tasks
 from eegnet.data.settings import DataSettings, grouping
-from eegnet.errors import EEGNetError, listed, require, unknown, warn
+from eegnet.errors import EEGNetError, counted, listed, require, unknown, warn
 from eegnet.io.labels import Table, id_key, read_table
 
 _BIDS_SUBJECT = re.compile(r"(?:^|[/_])(sub-[^\W_]+)", re.IGNORECASE)
-_NOT_CLASSES = re.compile(r"sub-.*|train(ing)?|test(ing)?|val(id(ation)?)?|eval|dev", re.IGNORECASE)
-_REPEAT_SUFFIX = re.compile(
-    r"[-_ .]+(run|ses|session|visit|rec|part|trial|day|t)?[-_ ]?\d{1,2}$|[-_ ](e[oc]|pre|post|rest|task)$", re.I
-)
 _CONTROL = re.compile(
     r"c|cn|hc|nc|h|0|no|false|ctl|ctrl|controls?|well|healthy.*|norm(al)?|rest|background|standard|non.*", re.I
 )
@@ -27,6 +27,7 @@ class Entry:
     path: Path
     subject: str
     label: str | None
+    family: str | None = field(default=None, compare=False)  # shared by subjects whose names suggest one person
 
 
 @dataclass
@@ -46,55 +47,113 @@ def table_path(root: Path, settings: DataSettings) -> Path | None:
     return next((f / "participants.tsv" for f in (folder, *above) if (f / "participants.tsv").exists()), None)
 
 
-def label_files(files: dict[str, Path], table_file: Path | None, settings: DataSettings) -> Labelling:
-    """Labels come from data.pattern, else a table, else the folders. They are None where there is no source."""
-    matches = _match_pattern(files, settings.pattern)
+def label_files(
+    files: dict[str, Path], table_file: Path | None, settings: DataSettings, labels_from_events: bool = False
+) -> Labelling:
+    """Labels come from data.pattern, else a table, else the folders. They are None where there is no source.
+
+    Where events give the labels, the folders are free to be people.
+    """
+    matches = _match_pattern({name: files[name] for name in selected(files, settings)}, settings.pattern)
     labels = {name: groups.get("label") for name, groups in matches.items()}
-    subjects = {name: groups.get("subject") or _bids_subject(name) for name, groups in matches.items()}
-    subjects_from = "data.pattern" if "?P<subject>" in (settings.pattern or "") else "sub-ID in the path"
     labels_from = "data.pattern" if any(labels.values()) else None
-    table, keys = None, {}
+    people = _People()
+    people.add({name: groups.get("subject") for name, groups in matches.items()}, "data.pattern")
+    people.add({name: _bids_subject(name) for name in matches}, "sub-ID in the path")
+    table, keys, row_names = None, {}, {}
 
     if table_file is not None:
-        candidates = {name: _candidate_keys(name, subjects[name]) for name in matches}
+        candidates = {name: _candidate_keys(name, people.subjects.get(name)) for name in matches}
         table = read_table(table_file, {k for ks in candidates.values() for k in ks}, settings.label, settings.encoding)
         keys = _match_rows(table, candidates)
         column = settings.label or table.label_column()
         if labels_from is None and column is not None:
             labels, labels_from = _table_labels(table, column, keys), f"column {column} of {table.path.name}"
-        people = table.subject_column()
-        people_by_key = table.values(table.key if people is None else people, strict=people is not None)
-        named = {name: people_by_key.get(key, key) for name, key in keys.items() if not subjects[name]}
-        if named:
-            by_file = people is None and len(set(named.values())) == len(named)
-            subjects_from = f"column {table.columns[table.key if people is None else people]} of {table.path.name}"
-            subjects_from += " (one file each)" if by_file else ""
-            subjects |= named
+        row_names = _table_subjects(table, keys, people)
     else:
         require(not settings.label, f"data.label={settings.label} needs a label table: give it as data.labels=FILE.")
 
-    if labels_from is None and not settings.labels and (folders := _class_folders(list(matches))):
-        labels, labels_from = {name: label for name, (label, _) in folders.items()}, "the folder names"
-        if nested := {name: person for name, (_, person) in folders.items() if person and not subjects[name]}:
-            subjects, subjects_from = subjects | nested, "the folders within each class"
+    for name in matches:
+        if published := published_person(name):
+            people.add({name: published[0]}, f"the file names, as in {published[1]}")
+    if labels_from_events:
+        people.add(person_folders(list(matches)), "the folder names")
+    elif labels_from is None and not settings.labels:
+        folders, level, splits = class_folders(list(matches))
+        if folders:
+            labels = dict(folders)
+            labels_from = "the folder names" + (f" below {listed(splits)} (pooled)" if splits else "")
+            people.add(person_folders(list(folders), level), "the folders within each class")
 
     kept = [name for name in matches if labels_from is None or labels.get(name)]
     if len(kept) < len(matches):
         warn(f"Files without a label in {labels_from} were left out: {listed(sorted(set(matches) - set(kept)), 50)}.")
-    if anonymous := [name for name in kept if not subjects[name]]:
-        subjects |= _own_subjects(anonymous)
-        subjects_from = (
-            OWN_SUBJECT
-            if len(anonymous) == len(kept)
-            else f"{subjects_from}; for {len(anonymous)} files, {OWN_SUBJECT}"
-        )
-    people_spelling = _spellings([subjects[name] or "" for name in kept], id_key)
     label_spelling = _spellings([labels.get(name) or "" for name in kept], _label_key)
-    entries = [
-        Entry(name, files[name], people_spelling[subjects[name] or ""], label_spelling[labels.get(name) or ""] or None)
-        for name in kept
-    ]
-    return Labelling(entries, subjects_from, labels_from, _covariates(table, keys, entries) if table else {})
+    labels = {name: label_spelling[labels.get(name) or ""] or None for name in kept}
+    unnamed = {name: None if labels_from_events else labels[name] for name in kept if name not in people.subjects}
+    family = families(unnamed)
+    if table is not None or labels_from == "data.pattern":
+        _warn_of_person_folders(unnamed, family)
+    if table is not None:
+        people.add(row_names, f"column {table.columns[table.key]} of {table.path.name} (one file each)")
+    people.add(_own_subjects([name for name in kept if name not in people.subjects]), OWN_SUBJECT)
+
+    spelling = _spellings([people.subjects[name] for name in kept], id_key)
+    entries = [Entry(n, files[n], spelling[people.subjects[n]], labels[n], family.get(n)) for n in kept]
+    described = [(entry.name, entry.subject, None if labels_from_events else entry.label) for entry in entries]
+    if settings.task is None:
+        warn_of_pooled_tasks(described)
+    if settings.name == "folder":  # a public set's design is known
+        warn_of_restarts(described, settings.pattern)
+    return Labelling(entries, people.source(kept), labels_from, _covariates(table, keys, entries) if table else {})
+
+
+@dataclass
+class _People:
+    """Each file's subject, from the first source that names one."""
+
+    subjects: dict[str, str] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
+
+    def add(self, found: Mapping[str, str | None], source: str) -> None:
+        for name, subject in found.items():
+            if subject and name not in self.subjects:
+                self.subjects[name], self.sources[name] = subject, source
+
+    def source(self, names: list[str]) -> str:
+        counts = Counter(self.sources[name] for name in names)
+        first, *others = sorted(counts, key=lambda source: (source == OWN_SUBJECT, -counts[source])) or [OWN_SUBJECT]
+        return "; ".join([first, *(f"for {counted(counts[source], 'file')}, {source}" for source in others)])
+
+
+def _table_subjects(table: Table, keys: dict[str, str], people: _People) -> dict[str, str]:
+    """Adds the people that the table names. Returns the rows that name only a file, which says nothing of who it is."""
+    column = table.subject_column()
+    cells = table.values(table.key if column is None else column, strict=column is not None)
+    named = {name: cells.get(key, key) for name, key in keys.items()}
+    claims = Counter(keys.values())
+    only_files = {
+        name: named[name]
+        for name, key in keys.items()
+        if column is None and claims[key] == 1 and key in _file_keys(name)
+    }
+    source = f"column {table.columns[table.key if column is None else column]} of {table.path.name}"
+    people.add({name: subject for name, subject in named.items() if name not in only_files}, source)
+    return only_files
+
+
+def _warn_of_person_folders(labels: dict[str, str | None], family: dict[str, str]) -> None:
+    """`labels` has the files that count as a subject each, and whose classes do not come from their folders."""
+    members = defaultdict(list)
+    for name, folder in person_folders(list(labels)).items():
+        members[folder].append(name)
+    parted = [folder for folder, names in members.items() if len({family.get(name, name) for name in names}) > 1]
+    if parted and len(members) > max(2, len(set(labels.values()))):
+        warn(
+            f"Folders that may each be one person's ({listed(parted, 4)}) hold several files, yet each file counts as "
+            "its own subject. If they are, the scores are inflated: name the person with a subject column in the "
+            "label table, or with a group in data.pattern such as '(?P<subject>[^/]+)/'."
+        )
 
 
 def _match_pattern(files: dict[str, Path], pattern: str | None) -> dict[str, dict[str, str | None]]:
@@ -120,13 +179,17 @@ def _bids_subject(name: str) -> str | None:
     return found[-1] if found else None
 
 
+def _file_keys(name: str) -> list[str]:
+    path = PurePosixPath(name)
+    return [id_key(text) for text in (name, str(path.parent / stem(name)), path.name, stem(name))]
+
+
 def _candidate_keys(name: str, subject: str | None) -> list[str]:
     """What a table might call this file, most specific first."""
-    path = PurePosixPath(name)
-    stem = path.name.removesuffix(".gz").rpartition(".")[0]
-    prefixes = [stem[: cut.start()] for cut in re.finditer(r"[-_ .]", stem)][::-1]
-    fallbacks = [subject] if subject else [*prefixes, *path.parts[-2::-1]]
-    return [id_key(text) for text in (name, str(path.with_name(stem)), path.name, stem, *fallbacks) if text]
+    prefixes = [stem(name)[: cut.start()] for cut in re.finditer(r"[-_ .]", stem(name))][::-1]
+    published = published_person(name) or ()
+    fallbacks = [subject] if subject else [*prefixes, *published[:1], *PurePosixPath(name).parts[-2::-1]]
+    return [*_file_keys(name), *(id_key(text) for text in fallbacks if text)]
 
 
 def _match_rows(table: Table, candidates: dict[str, list[str]]) -> dict[str, str]:
@@ -144,35 +207,10 @@ def _table_labels(table: Table, column: str, keys: dict[str, str]) -> dict[str, 
     return labels
 
 
-def _class_folders(names: list[str]) -> dict[str, tuple[str, str | None]]:
-    """Name -> (class, subject folder if any), from the first level at which the paths part."""
-    paths = [PurePosixPath(name).parts[:-1] for name in names]
-    depth = 0
-    while all(len(parts) > depth for parts in paths) and len({parts[depth] for parts in paths}) == 1:
-        depth += 1
-    inside = {name: parts[depth:] for name, parts in zip(names, paths) if len(parts) > depth}
-    if not inside and depth and len(names) > 1:  # one class only, which is reported as such
-        inside = dict.fromkeys(names, paths[0][-1:])
-    if any(_NOT_CLASSES.fullmatch(parts[0]) for parts in inside.values()):
-        return {}
-    below = Counter(label for label, _ in {parts[:2] for parts in inside.values() if len(parts) > 1})
-    return {
-        name: (parts[0], "/".join(parts[:2]) if len(parts) > 1 and below[parts[0]] > 1 else None)
-        for name, parts in inside.items()
-    }
-
-
 def _own_subjects(names: list[str]) -> dict[str, str]:
     stems = {name: PurePosixPath(name).stem for name in names}
-    roots = Counter(_REPEAT_SUFFIX.sub("", stem) for stem in set(stems.values()))
-    if alike := [root for root, count in roots.items() if count > 1 and re.search(r"\d", root)]:
-        warn(
-            f"Several file names start alike ({listed(alike, 4)}), yet each file counts as its own subject. "
-            "If they are "
-            "one person's, the scores are inflated: name the person with data.pattern='(?P<subject>...)'."
-        )
-    clash = len({id_key(stem) for stem in stems.values()}) < len(stems)
-    return {name: name.rpartition(".")[0] if clash else stem for name, stem in stems.items()}
+    clash = len({id_key(text) for text in stems.values()}) < len(stems)
+    return {name: name.rpartition(".")[0] if clash else text for name, text in stems.items()}
 
 
 def _label_key(label: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 from scipy.sparse import coo_array, csgraph
 
+from eegnet.data.fingerprints import repeated_people
 from eegnet.data.labelling import Entry
 from eegnet.data.survey import Survey
 from eegnet.errors import listed, warn
@@ -17,6 +18,11 @@ from eegnet.io.labels import id_key
 _SHARED_MARKS = 6  # unrelated recordings share none
 _USUAL_MICROVOLTS = (1.0, 200.0)
 _SIGNIFICANT = 0.01
+_REFERENCE_REMEDY = (
+    " A reference that all channels share is removed by the average_reference step, given 3 channels or more."
+)
+
+_Links = list[tuple[int, int]]  # pairs of positions in a list of entries
 
 
 def copied_signals(surveys: Sequence[Survey]) -> list[tuple[int, int]]:
@@ -41,22 +47,65 @@ def split_groups(entries: Sequence[Entry], surveys: Sequence[Survey]) -> dict[st
             f"The same signal is filed under different subjects (duplicates): {pairs}. "
             "They stay on one side of every split."
         )
-    first_named: dict[str, int] = {}
-    namesakes = [
-        (i, j)
-        for j, entry in enumerate(entries)
-        if entries[i := first_named.setdefault(id_key(PurePosixPath(entry.subject).name), j)].subject != entry.subject
-    ]
-    if namesakes:
-        pairs = listed((f"{entries[i].subject} and {entries[j].subject}" for i, j in namesakes), 3)
+    names = [id_key(PurePosixPath(entry.subject).name) for entry in entries]
+    if namesakes := [(i, j) for i, j in _sharing(names) if entries[i].subject != entries[j].subject]:
+        pairs = listed(dict.fromkeys(f"{entries[i].subject} and {entries[j].subject}" for i, j in namesakes), 3)
         warn(
             f"The same name occurs in several folders: {pairs}. In case each is one person, they stay on one side of "
             "every split. If they are, say so with data.pattern."
         )
+    links += namesakes + _sharing([entry.family for entry in entries])
+    links += _suspected(entries, links, _sharing(_patient_codes(surveys)), "have one patient code in their headers")
+    alike = repeated_people([survey.fingerprint for survey in surveys])
+    links += _suspected(entries, links, alike, "have signals far more alike than those of different people")
+    return _joined(entries, links)
+
+
+def _sharing(keys: Sequence[str | None]) -> _Links:
+    """Links each position to the first that has its key."""
+    first: dict[str, int] = {}
+    return [(i, j) for j, key in enumerate(keys) if key and (i := first.setdefault(key, j)) != j]
+
+
+def _patient_codes(surveys: Sequence[Survey]) -> list[str | None]:
+    """Without a code that most files have, which is a recorder's or an anonymiser's."""
+    codes = [survey.header.get("patient", "").casefold() for survey in surveys]
+    counts = Counter(codes)
+    return [code if counts[code] <= len(codes) / 2 else None for code in codes]
+
+
+def _joined(entries: Sequence[Entry], links: _Links) -> dict[str, int]:
     subjects, index = np.unique([entry.subject for entry in entries], return_inverse=True)
-    ends = index[np.array(links + namesakes, int).reshape(-1, 2).T]
+    ends = index[np.array(links, int).reshape(-1, 2).T]
     graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(subjects),) * 2)
     return dict(zip(subjects.tolist(), csgraph.connected_components(graph, directed=False)[1].tolist()))
+
+
+def _suspected(entries: Sequence[Entry], known: _Links, hints: _Links, evidence: str) -> _Links:
+    """The hints to follow, with a warning. Those that would join a class or much of the cohort get the warning only."""
+    before, after = _joined(entries, known), _joined(entries, known + hints)
+    clusters, classes = defaultdict(set), defaultdict(set)
+    for entry in entries:
+        clusters[after[entry.subject]].add(entry.subject)
+        classes[entry.label].add(entry.subject)
+    followed, doubted = {}, {}
+    for number, subjects in clusters.items():
+        if len({before[subject] for subject in subjects}) > 1:
+            fills_a_class = any(len(members) > 1 and members <= subjects for members in classes.values())
+            too_many = fills_a_class or len(subjects) > max(3, len(before) / 3)
+            (doubted if too_many else followed)[number] = f"({listed(sorted(subjects), 4)})"
+    remedy = "give their files one subject, with data.pattern or a subject column in the label table"
+    if followed:
+        warn(
+            f"Different subjects {evidence}: {listed(followed.values(), 10)}. In case each group is the same person, "
+            f"it stays on one side of every split. If it is, {remedy}."
+        )
+    if doubted:
+        warn(
+            f"Many subjects {evidence}: {listed(doubted.values(), 10)}. They are too many to keep on one side of "
+            f"every split. If they are the same person, the scores are inflated: {remedy}."
+        )
+    return [(i, j) for i, j in hints if after[entries[i].subject] in followed]
 
 
 def warn_of_giveaways(entries: Sequence[Entry], surveys: Sequence[Survey]) -> None:
@@ -67,7 +116,9 @@ def warn_of_giveaways(entries: Sequence[Entry], surveys: Sequence[Survey]) -> No
     rates = [f"{survey.sfreq:.5g} Hz" for survey in surveys]
     montages = [tuple(sorted(survey.channels)) for survey in surveys]
     kinds = {montage: f"set {i + 1} of {len(montage)} channels" for i, montage in enumerate(dict.fromkeys(montages))}
-    for what, values in (("sampling rate", np.array(rates)), ("montage", np.array([kinds[m] for m in montages]))):
+    references = [survey.reference or "not stated" for survey in surveys]
+    for what, facts in (("sampling rate", rates), ("montage", [kinds[m] for m in montages]), ("reference", references)):
+        values = np.array(facts)
         table = stats.contingency.crosstab(labels, values).count
         separates = ((table > 0).sum(0) == 1).all() and table.shape[1] <= len(labels) / 2
         if table.shape[1] > 1 and (separates or stats.chi2_contingency(table).pvalue < _SIGNIFICANT):
@@ -82,7 +133,10 @@ def warn_of_giveaways(entries: Sequence[Entry], surveys: Sequence[Survey]) -> No
 
 def _giveaway(what: str, by_class: Mapping[str, str]) -> None:
     described = "; ".join(f"{name}: {text}" for name, text in by_class.items())
-    warn(f"The {what} gives the class away ({described}). A model may be learning how the classes were recorded.")
+    remedy = _REFERENCE_REMEDY if what == "reference" else ""
+    warn(
+        f"The {what} gives the class away ({described}). A model may be learning how the classes were recorded.{remedy}"
+    )
 
 
 def warn_of_faults(surveys: Mapping[str, Survey], usual: tuple[float, float] = _USUAL_MICROVOLTS) -> None:
