@@ -214,7 +214,7 @@ def test_real_files_of_every_kind_agree_with_edfio_or_mne(real):
     import mne
 
     refused = {"SC4001EC-Hypnogram.edf": "annotations only", "duplicate_channel_labels.edf": "ambiguous"}
-    for path in sorted((real / "formats").iterdir()):
+    for path in sorted((real / "formats").glob("*.*")):
         if path.name in refused:
             with pytest.raises(EEGNetError, match=refused[path.name]):
                 eegnet.read(path)

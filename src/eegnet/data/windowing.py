@@ -1,14 +1,12 @@
 """Where in a recording the windows lie. No window spans a gap."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from eegnet.data.settings import EventSettings, grouping
-from eegnet.io.source import Event
-
-_MARKED_BAD = re.compile(r"bad([_ ].*)?", re.IGNORECASE)
+from eegnet.io.source import Event, is_bad
 
 
 class Placed(NamedTuple):
@@ -32,9 +30,11 @@ def place_windows(
     def span(event: Event) -> tuple[int, int]:
         return round(event.onset * sfreq), round((event.onset + event.duration) * sfreq)
 
-    bad = [span(event) for event in events if _MARKED_BAD.fullmatch(event.name) and event.duration > 0]
+    bad = [span(event) for event in events if is_bad(event.name) and event.duration > 0]
     usable = list(_subtract(list(pairwise([0, *breaks, n])), bad))
-    events = [event for event in events if not _MARKED_BAD.fullmatch(event.name)]
+    events = [event for event in events if not is_bad(event.name)]
+    if choice.names is None:
+        events = without_codes(events)
     names = {event.name.casefold(): event.name for event in reversed(events)}
     if choice.names is not None:
         names = {old.casefold(): new for new, olds in grouping(choice.names, "events.names").items() for old in olds}
@@ -64,6 +64,20 @@ def place_windows(
         for low, high in _subtract([(max(a, start), min(b, stop)) for a, b in usable], disputed):
             placed |= {Placed(first, name) for first in range(low, high - size + 1, hop)}
     return sorted(placed)
+
+
+def without_codes(events: Sequence[Event]) -> list[Event]:
+    """Drop `11` and `stimulus/face` where they are second names of a `stimulus`, which count only when chosen."""
+    names_at = defaultdict(set)
+    for onset, duration, name in events:
+        if not name.isdecimal():
+            names_at[onset, duration].add(name)
+
+    def is_code(event: Event) -> bool:
+        beside = names_at[event.onset, event.duration]
+        return any(event.name.isdecimal() or event.name.startswith(f"{name}/") for name in beside)
+
+    return [event for event in events if not is_code(event)]
 
 
 def _subtract(spans: list[tuple[int, int]], holes: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:

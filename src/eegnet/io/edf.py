@@ -1,7 +1,9 @@
 """EDF, EDF+, BDF and BDF+. pyEDFlib decodes the samples; files that it refuses go to edfio under a repaired header."""
 
 import re
+import statistics
 from collections.abc import Callable, Iterator
+from datetime import date
 from pathlib import Path
 
 import edfio
@@ -9,12 +11,15 @@ import numpy as np
 import pyedflib
 
 from eegnet.errors import require
+from eegnet.io.channels import standard_name
 from eegnet.io.edf_header import Header, decode, read_header
+from eegnet.io.facts import header_of
 from eegnet.io.source import Event, Source, trigger_events
 
 Decoder = Callable[[int], np.ndarray]  # index in the header -> digital values
 
 _BATCH_BYTES = 32 << 20
+_NEW_EPOCH = 1 << 16  # BioSemi raises this bit of the status channel when saving resumes after a pause
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15(\d+(?:[.,]\d*)?))?\x14([^\x00]*)")
 
 
@@ -44,7 +49,10 @@ def open_edf(path: Path) -> Source:
     events, gaps = _annotations(path, header, max(rates))
     for index, signal, rate in zip(ordinary, signals, rates):
         if signal.label.lower() == "status":  # the upper byte holds amplifier flags, not triggers
-            events += trigger_events(digital(index).astype(np.int32) & 0xFFFF, rate)
+            status = digital(index).astype(np.int32)
+            events += trigger_events(status & 0xFFFF, rate)
+            if header.bytes_per_sample == 3:
+                gaps += [event.onset for event in trigger_events(status & _NEW_EPOCH, rate)]
     return Source(
         labels=[signal.label for signal in signals],
         rates=rates,
@@ -55,7 +63,31 @@ def open_edf(path: Path) -> Source:
         gaps=gaps,
         warnings=[header.problem] if header.problem else [],
         close=close,
+        header=_facts(header),
     )
+
+
+def _facts(header: Header) -> dict[str, str]:
+    """EDF+ has `code sex birthday name` and `Startdate date study technician equipment`; plain EDF has free text."""
+    patient, recording = header.patient.split(), header.recording.split()
+    has_code = len(patient) == 1 or (len(patient) >= 4 and patient[1].upper() in ("M", "F", "X"))
+    is_plus = recording[:1] == ["Startdate"]
+    scalp = [signal for signal in header.signals if standard_name(signal.label)] or header.signals[:1]
+    return header_of(
+        day=None if is_plus and recording[1:2] == ["X"] else _day(header),
+        equipment="".join(recording[4:5]) if is_plus else "",
+        prefilter=statistics.mode(signal.prefilter for signal in scalp),
+        patient=patient[0] if has_code else "",
+    )
+
+
+def _day(header: Header) -> date | None:
+    try:
+        day, month, year = map(int, re.split(r"\D", header.start[:8].strip()))
+        full_year = re.match(r"Startdate \d+-\w+-(\d{4})", header.recording)
+        return date(int(full_year[1]) if full_year else year + (1900 if year >= 85 else 2000), month, day)
+    except ValueError:
+        return None
 
 
 def strict_decoder(path: Path, header: Header) -> tuple[Decoder, Callable[[], None]] | None:

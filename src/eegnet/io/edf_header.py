@@ -18,6 +18,7 @@ class Signal:
     physical: tuple[float, float]
     digital: tuple[float, float]
     per_record: int
+    prefilter: str
 
     @property
     def is_annotations(self) -> bool:
@@ -33,6 +34,9 @@ class Header:
     data_start: int
     records: int  # whole records in the file, whatever the header claims
     problem: str | None  # how the file's size disagrees with the header
+    patient: str
+    recording: str
+    start: str  # dd.mm.yyhh.mm.ss
 
     @property
     def record_bytes(self) -> int:
@@ -112,7 +116,9 @@ def read_header(path: Path) -> Header:
         claim = "does not give the number of records" if stated < 0 else f"promises {stated:.0f} records"
         rest = f" and {extra} stray bytes" if extra else ""
         problem = f"the header {claim}, and the file holds {records}{rest}; its whole records were read"
-    return Header(width, _text(fixed[192:236])[1:5] == "DF+D", record_seconds, signals, start, records, problem)
+    discontinuous = _text(fixed[192:236])[1:5] == "DF+D"
+    texts = _text(fixed[8:88]), _text(fixed[88:168]), _text(fixed[168:184])
+    return Header(width, discontinuous, record_seconds, signals, start, records, problem, *texts)
 
 
 def _signal(table: bytes, n: int, index: int) -> Signal:
@@ -123,4 +129,4 @@ def _signal(table: bytes, n: int, index: int) -> Signal:
     label = _text(fields[0])
     low, high, digital_low, digital_high = map(_number, fields[3:7])
     per_record = _count(fields[8], f"the sample count of {label!r}")
-    return Signal(label, _text(fields[2]), (low, high), (digital_low, digital_high), per_record)
+    return Signal(label, _text(fields[2]), (low, high), (digital_low, digital_high), per_record, _text(fields[7]))

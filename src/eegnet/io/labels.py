@@ -1,13 +1,12 @@
-"""Label tables, and BIDS event tables."""
+"""Label tables."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegnet.errors import EEGNetError, listed, require, unknown, warn
-from eegnet.io.delimited import MISSING, read_sheets, tidy, to_number
-from eegnet.io.source import Event
+from eegnet.io.delimited import MISSING, read_sheets, tidy
 
 _SUBJECT_COLUMN = re.compile(r"(participant|subject|subj|sub|patient|person)([ _.-]?(id|no|nr|number|code))?|id", re.I)
 _FILE_COLUMN = re.compile(r"(file|recording|edf)[ _.-]?(name|path)?|path", re.I)
@@ -140,37 +139,3 @@ def _header_row(rows: list[list[str]], keys: Collection[str], label: str | None)
     ]
     first_data = next((i for i, score in enumerate(scores) if not score[0] and score[1] and i), len(scores))
     return max(range(first_data), key=scores.__getitem__) if scores[0][0] or first_data > 1 else 0
-
-
-def events_table(recording: Path) -> Path | None:
-    table = recording.with_name(re.sub(r"(_i?eeg|_meg)?\.[^.]+$", "_events.tsv", recording.name))
-    return table if table != recording and table.is_file() else None
-
-
-def read_events(path: Path, warnings: list[str]) -> list[Event]:
-    try:
-        (sheet, *_), guessed = read_sheets(path)
-    except EEGNetError as error:
-        raise EEGNetError(f"has an events table, {path.name}, which {error}") from None
-    rows = [row for row in sheet if any(row)]
-    columns = [name.casefold().replace(" ", "_") for name in rows[0]] if rows else []
-    require("onset" in columns, f"has an events table, {path.name}, whose first row has no onset column. Correct it.")
-    events = []
-    for row in (dict(zip(columns, row)) for row in rows[1:]):
-        onset, duration = (row.get(name, "") for name in ("onset", "duration"))
-        require(
-            all(to_number(cell) is not None or cell.casefold() in MISSING for cell in (onset, duration)),
-            f"has an events table, {path.name}, where {onset!r} or {duration!r} is not a number of seconds.",
-        )
-        if (start := to_number(onset)) is not None:
-            name = _first_given(row.get(column, "") for column in ("trial_type", "value"))
-            events.append(Event(start, to_number(duration) or 0.0, name))
-    if len(events) < len(rows) - 1:
-        warnings.append(f"{len(rows) - 1 - len(events)} events without an onset were left out")
-    if guessed and not all(event.name.isascii() for event in events):
-        warnings.append("its events table is not UTF-8, so the names were read as Windows-1252 and may be wrong")
-    return events
-
-
-def _first_given(cells: Iterable[str]) -> str:
-    return next((cell for cell in cells if cell.casefold() not in MISSING), "event")

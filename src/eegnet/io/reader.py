@@ -11,16 +11,13 @@ import numpy as np
 import torch
 
 from eegnet.errors import EEGNetError, listed, require, unknown, warn
-from eegnet.io import limits, mne_formats
-from eegnet.io.channels import channel_name, find_channels, pick_eeg, repeated, standard_name
-from eegnet.io.labels import events_table, read_events
+from eegnet.io import bids, eeglab, limits, mne_formats, picking
 from eegnet.io.recording import Recording
-from eegnet.io.source import CONVENTIONAL_UNIT, Event, Source
+from eegnet.io.source import CONVENTIONAL_UNIT, Event, Source, is_bad, is_gap
+from eegnet.io.units import microvolts_in
 
 EEG_SUFFIXES = (".edf", ".bdf", ".set", ".vhdr", ".fif", ".fif.gz", ".eea")
 PLAIN_SUFFIXES = (".csv", ".tsv", ".txt", ".npy")
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
-_GAP_EVENT = re.compile(r"((bad|edge) )?boundary|new segment/?", re.IGNORECASE)
 
 
 def read(
@@ -37,14 +34,12 @@ def read(
     """
     path = Path(path).expanduser()
     require(sfreq is None or sfreq > 0, f"The sampling rate must be above 0 Hz, not {sfreq}.")
-    if unit is not None and _scale(unit) is None:
+    if unit is not None and microvolts_in(unit) is None:
         raise unknown("unit", unit, ["uV", "mV", "V", "nV"])
     try:
         with closing(_open(path, sfreq)) as source:
-            recording = _assemble(source, [channels] if isinstance(channels, str) else channels, references, unit)
-            if table := events_table(path):
-                recording = replace(recording, events=sorted(read_events(table, source.warnings)))
-            recording = _without_missing(recording, source.warnings)
+            bids.apply_sidecars(source, path, unit_given=unit is not None)
+            recording = from_source(source, [channels] if isinstance(channels, str) else channels, references, unit)
     except EEGNetError as error:
         raise EEGNetError(f"{path} {error}") from None
     except OSError as error:
@@ -63,7 +58,7 @@ def from_source(
 
 def files_of(path: Path) -> list[Path]:
     """Every file whose content shapes the recording."""
-    return [path, *mne_formats.companions(path), *filter(None, [events_table(path)])]
+    return [path, *mne_formats.companions(path), *bids.sidecars(path)]
 
 
 def check_present(path: Path) -> None:
@@ -88,8 +83,10 @@ def _open(path: Path, sfreq: float | None) -> Source:
         from eegnet.io.edf import open_edf
 
         return open_edf(path)
-    if name.endswith((".set", ".vhdr", ".fif", ".fif.gz")):
-        return mne_formats.open_with_mne(path)
+    if name.endswith(".set"):
+        return eeglab.open_eeglab(path)
+    if name.endswith((".vhdr", ".fif", ".fif.gz")):
+        return (mne_formats.open_brainvision if name.endswith(".vhdr") else mne_formats.open_fif)(path)
     require(
         name.endswith((".eea", *PLAIN_SUFFIXES)),
         f"is not of a format that can be read: {listed(EEG_SUFFIXES + PLAIN_SUFFIXES, 20)}. Convert it to EDF.",
@@ -101,64 +98,62 @@ def _open(path: Path, sfreq: float | None) -> Source:
     return (text_signals.open_npy if name.endswith(".npy") else text_signals.open_text)(path, sfreq)
 
 
-def _scale(unit: str) -> float | None:
-    text = re.sub(r"volts?$", "v", unit.strip(" .").lower().replace(" ", ""))
-    return _MICROVOLTS.get(re.sub("^milli", "m", re.sub("^(micro|â?µ|μ|[?\ufffd])", "u", text)))
-
-
-def _pick(source: Source, channels: Sequence[str] | None) -> tuple[list[int], list[str]]:
-    if channels is not None:
-        picks = find_channels(source.labels, channels)
-        require(picks and len(set(picks)) == len(picks), "was asked for no channel, or for one twice. Name each once.")
-        return picks, [str(name) for name in channels]
-    is_voltage = [unit in ("", CONVENTIONAL_UNIT) or _scale(unit) is not None for unit in source.units]
-    usable = [
-        i
-        for i, label in enumerate(source.labels)
-        if i not in source.not_eeg and (is_voltage[i] or standard_name(label))
-    ]
-    picks = [usable[i] for i in pick_eeg([source.labels[i] for i in usable])]
-    require(picks, f"has no EEG channel among {listed(source.labels, 20)}. Name the ones to use in data.channels.")
-    names = [channel_name(source.labels[i]) for i in picks]
-    if twice := repeated(names):
-        raise EEGNetError(
-            f"is ambiguous: it has duplicate channels for {listed(twice)} "
-            f"({listed(repr(source.labels[i]) for i, name in zip(picks, names) if name in twice)}). "
-            "List the channels to keep, by their exact labels, in data.channels."
-        )
-    return picks, names
-
-
 def _assemble(source: Source, channels: Sequence[str] | None, references: Sequence[str], unit: str | None) -> Recording:
-    picks, names = _pick(source, channels)
-    rate = max(source.rates[i] for i in picks)
-    rows = picks + find_channels(source.labels, references)
+    picked = picking.pick(source, channels)
+    rate = max(source.rates[i] for i in picked.signals)
+    extra = picking.find(source, references)
+    rows = picked.terms + extra
     limits.check(rate, limits.SAMPLING_RATE, "samples a second")
     n = round(source.seconds * rate)
     limits.check(
         n * len(rows), limits.VALUES_PER_RECORDING, "samples in all", "Pick fewer channels, or split the file."
     )
-    is_gap = [bool(_GAP_EVENT.fullmatch(event.name)) for event in source.events]
-    gaps = sorted({*source.gaps, *(event.onset for event, gap in zip(source.events, is_gap) if gap)})
+    gaps = {*source.gaps, *(event.onset for event in source.events if is_gap(event.name))}
     breaks = sorted({round(gap * rate) for gap in gaps if 0 < round(gap * rate) < n})
 
+    def microvolts(index: int, sign: int) -> np.ndarray:
+        scale = microvolts_in(source.units[index]) or microvolts_in(unit or "uV") or 1.0
+        return _at_rate(source.samples(index), source.rates[index], rate, breaks, n) * (sign * scale)
+
     data = np.empty((len(rows), n), np.float32)
-    for row, index in zip(data, rows):
-        scale = _scale(source.units[index]) or _scale(unit or "uV")
-        with np.errstate(over="ignore"):
-            row[:] = _at_rate(source.samples(index), source.rates[index], rate, breaks, n) * scale
-    if slow := [source.labels[i] for i in picks if source.rates[i] != rate]:
-        source.warnings.append(f"channels {listed(slow)} have a lower rate, and were resampled to {rate:g} Hz")
-    unitless = [
-        source.labels[i] for i in picks if _scale(source.units[i]) is None and source.units[i] != CONVENTIONAL_UNIT
-    ]
+    for row, (first, *others) in zip(data, rows):
+        with np.errstate(over="ignore", invalid="ignore"):
+            row[:] = sum((microvolts(*term) for term in others), start=microvolts(*first))
+    source.warnings += _doubts(source, picked.signals, rate, unit)
+    tensor, count = torch.from_numpy(data), len(picked.names)
+    for_cleaning = {source.labels[index] for terms in extra for index, _ in terms}
+    return Recording(
+        data=tensor[:count],
+        sfreq=rate,
+        channels=picked.names,
+        events=sorted(_instant_if_brief(event, rate) for event in source.events if not is_gap(event.name)),
+        breaks=breaks,
+        references=dict(zip(references, tensor[count:])),
+        reference=picking.reference_of(source, picked),
+        header=dict(source.header),
+        left_out={label: why for label, why in picked.left_out.items() if label not in for_cleaning},
+        bad=[name for name, terms in zip(picked.names, picked.terms) if any(i in source.bad for i, _ in terms)],
+    )
+
+
+def _doubts(source: Source, signals: list[int], rate: float, unit: str | None) -> list[str]:
+    doubts = []
+    if bad := [source.labels[i] for i in signals if i in source.bad]:
+        doubts.append(f"channels {listed(bad)} are marked bad; leave them out with data.channels")
+    if slow := [source.labels[i] for i in signals if source.rates[i] != rate]:
+        doubts.append(f"channels {listed(slow)} have a lower rate, and were resampled to {rate:g} Hz")
+    unitless = [i for i in signals if microvolts_in(source.units[i]) is None and source.units[i] != CONVENTIONAL_UNIT]
     if unitless and unit is None:
-        source.warnings.append(
-            f"channels {listed(unitless)} have a blank or unknown unit, taken as microvolts; if not, set data.unit"
+        doubts.append(
+            f"channels {listed(source.labels[i] for i in unitless)} have a blank or unknown unit, "
+            "taken as microvolts; if not, set data.unit"
         )
-    tensor = torch.from_numpy(data)
-    events = sorted(event for event, gap in zip(source.events, is_gap) if not gap)
-    return Recording(tensor[: len(picks)], rate, names, events, breaks, dict(zip(references, tensor[len(picks) :])))
+    return doubts
+
+
+def _instant_if_brief(event: Event, sfreq: float) -> Event:
+    """One sample is how BrainVision, and whatever was converted from it, writes "no duration"."""
+    return event._replace(duration=0.0) if event.duration * sfreq < 1.5 and not is_bad(event.name) else event
 
 
 def _at_rate(samples: np.ndarray, old: float, new: float, breaks: list[int], n: int) -> np.ndarray:

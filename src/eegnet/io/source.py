@@ -1,5 +1,6 @@
 """What every format hands to the reader: a description of its signals, and a way to fetch one."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 CONVENTIONAL_UNIT = "(uV)"  # for formats that have no place for a unit
+_GAP = re.compile(r"((bad|edge) )?boundary|new segment/?", re.IGNORECASE)
+_BAD = re.compile(r"(?i:bad)([^a-z].*)?")
 
 
 class Event(NamedTuple):
@@ -26,9 +29,22 @@ class Source:
     samples: Callable[[int], np.ndarray]  # one whole signal, in its own unit and at its own rate
     events: list[Event] = field(default_factory=list)
     gaps: list[float] = field(default_factory=list)  # seconds at which the recording was interrupted
-    not_eeg: set[int] = field(default_factory=set)  # signals that the format itself marks as something else
+    not_eeg: dict[int, str] = field(default_factory=dict)  # signals that the file marks as something else, and how
     warnings: list[str] = field(default_factory=list)
     close: Callable[[], None] = lambda: None
+    eeg: set[int] = field(default_factory=set)  # signals that the file expressly marks as EEG
+    bad: set[int] = field(default_factory=set)
+    aliases: dict[str, str] = field(default_factory=dict)  # other names that can be asked for -> label
+    reference: str | None = None  # where stated apart from the labels
+    header: dict[str, str] = field(default_factory=dict)
+
+
+def is_gap(event_name: str) -> bool:
+    return _GAP.fullmatch(event_name) is not None
+
+
+def is_bad(event_name: str) -> bool:
+    return _BAD.fullmatch(event_name) is not None
 
 
 def trigger_events(codes: np.ndarray, sfreq: float) -> list[Event]:
