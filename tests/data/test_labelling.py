@@ -5,7 +5,7 @@ import pytest
 
 from eegnet import EEGNetError, EEGNetWarning
 from eegnet.data.cache import Cache
-from eegnet.data.cohort import keep_classes, label_cohort
+from eegnet.data.opening import label_folder
 from eegnet.data.settings import DataSettings
 
 FILES = ["sub-001_eeg.edf", "sub-002_eeg.edf", "sub-010_eeg.edf"]
@@ -20,7 +20,7 @@ def labelled(names, table=None, **settings):
     if table is not None:
         Path("labels.csv").write_bytes(table if isinstance(table, bytes) else table.encode())
         settings["labels"] = "labels.csv"
-    return keep_classes(label_cohort(Path("eeg"), DataSettings(**settings), Cache()), DataSettings(**settings))
+    return label_folder(Path("eeg"), DataSettings(**settings), Cache())
 
 
 def pairs(*arguments, **settings):

@@ -10,7 +10,7 @@ from synthetic_people import person, write_person
 
 import eegnet
 from eegnet.data.cache import Cache
-from eegnet.data.cohort import open_cohort
+from eegnet.data.opening import open_cohort
 from eegnet.data.settings import DataSettings
 from eegnet.errors import collected_warnings
 from eegnet.preprocess import clean

@@ -66,7 +66,7 @@ def label_folder(root: Path, settings: DataSettings, cache: Cache, labels: Label
     """Names only: no recording is opened."""
     public, table = PUBLIC_SETS.get(settings.name), table_path(root, settings)
     files = find_recordings(root, cache, table, with_zips=public is not None and public.pattern is not None)
-    labelling = label_files(files, table, settings)
+    labelling = label_files(files, table, settings, labels_from_events=labels is Labels.FROM_EVENTS)
     if public and settings.pattern == public.pattern and public.pattern:
         renamed = [replace(e, label=public.labels.get((e.label or "").lower(), e.label)) for e in labelling.entries]
         subjects_from = SEGMENTS if public.caveat else "the published file names"
