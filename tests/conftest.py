@@ -60,3 +60,17 @@ def train(cli, cohort):
         return cli(command, f"data.path={cohort}", "output_dir=out", *quick, *words, code=code)
 
     return run
+
+
+@pytest.fixture
+def registries():
+    """Forgets the parts that a test registers."""
+    from eegnet.features import MEASURES
+    from eegnet.models.catalogue import ENCODERS, HEADS
+    from eegnet.preprocess import STEPS
+
+    before = [(registry, set(registry)) for registry in (MEASURES, STEPS, HEADS.entries, ENCODERS.entries)]
+    yield
+    for registry, names in before:
+        for name in registry.keys() - names:
+            del registry[name]

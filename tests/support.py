@@ -30,6 +30,7 @@ TEN_TWENTY = [
     "O1",
     "O2",
 ]
+QUICK = ["features=band_power", "importance=false", "cv.folds=3", "window.seconds=2", "trainer.max_epochs=2"]
 
 
 class Run(NamedTuple):

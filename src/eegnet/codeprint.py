@@ -50,9 +50,9 @@ def _names_in(code: CodeType) -> set[str]:
 def _pieces(thing: Any, seen: set[int], home: str | None) -> Iterator[str | bytes]:
     if thing is None or isinstance(thing, str | bytes | int | float | complex | Path):
         yield repr(thing)
-    elif hasattr(thing, "detach") and not inspect.isclass(thing):
+    elif hasattr(type(thing), "detach"):
         yield from _pieces(thing.detach().cpu().numpy(), seen, home)
-    elif hasattr(thing, "tobytes") and not inspect.isclass(thing):
+    elif hasattr(type(thing), "tobytes"):
         yield from (str(getattr(thing, "shape", "")), thing.tobytes())
     elif isinstance(thing, tuple) or id(thing) not in seen:
         seen.add(id(thing))
@@ -76,7 +76,7 @@ def _parts(thing: Any, home: str | None) -> tuple[Any, ...]:
         return (_library(thing.__name__, home) or thing.__name__,)
     if hasattr(thing, "__wrapped__") and not isinstance(thing, FunctionType):  # cached or compiled
         return (thing.__wrapped__,)
-    if library := _library(getattr(thing, "__module__", None) or type(thing).__module__, home):
+    if library := _library(getattr(thing, "__module__", type(thing).__module__), home):
         return library, getattr(thing, "__qualname__", None), getattr(thing, "__wrapped__", None)
     if isinstance(thing, FunctionType):
         return _function_parts(thing, home)

@@ -63,11 +63,12 @@ def quiet_loggers(*named: str | logging.Logger) -> Iterator[None]:
 
 @contextmanager
 def same_environment() -> Iterator[None]:
-    """Libraries set variables as they are imported and used."""
-    before = dict(os.environ)
+    """Libraries set variables, and draw from `random`, as they are imported and used."""
+    before, random_state = dict(os.environ), random.getstate()
     try:
         yield
     finally:
+        random.setstate(random_state)
         for name in os.environ.keys() - before.keys():
             del os.environ[name]
         os.environ.update({name: value for name, value in before.items() if os.environ.get(name) != value})
@@ -79,7 +80,7 @@ def left_as_found() -> Iterator[None]:
     import numpy as np
     import torch
 
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    numpy_state = np.random.get_state()  # noqa: NPY002
     threads, benchmark = torch.get_num_threads(), torch.backends.cudnn.benchmark
     deterministic = torch.are_deterministic_algorithms_enabled()
     warn_only = torch.is_deterministic_algorithms_warn_only_enabled()
@@ -87,7 +88,6 @@ def left_as_found() -> Iterator[None]:
         with same_environment(), torch.random.fork_rng([]), torch.inference_mode(False), torch.enable_grad():
             yield
     finally:
-        random.setstate(python_state)
         np.random.set_state(numpy_state)  # noqa: NPY002
         torch.set_num_threads(threads)
         torch.backends.cudnn.benchmark = benchmark

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from eegnet.analysis import decisions
+from eegnet.analysis.decisions import Decisions, bands_left_out, decide
 from eegnet.analysis.differences import Differences, group_differences
 from eegnet.analysis.evoked import Evoked, analyse_evoked, stimuli
 from eegnet.analysis.markers import channel_means, marker_table
@@ -30,7 +30,7 @@ class Analysis:
     evoked: Evoked | None = None
     differences: Differences | None = None
     spectra: pd.DataFrame | None = None
-    decisions: decisions.Decisions | None = None
+    decisions: Decisions | None = None
     severity: Severity | None = None
 
     @property
@@ -90,12 +90,12 @@ def _fill(found: Analysis, settings: Settings, watcher: Watcher) -> None:
         tables.append(marker_table(study, str(name)))
     table = pd.concat(tables, axis=1)
     if has_classes:
-        decisions.bands_left_out(table, choices.tree_without)
+        bands_left_out(table, choices.tree_without)
         coherences = [label for label, measure in study.layout.measures.items() if measure == "coherence"]
         found.differences = group_differences(table, study.positive, choices.alpha, coherences)
         spectrum = {"welch_psd": {"log": True, "fmax": max(high for _, high in study.layout.bands.values())}}
         spectra = prepare(cohort, replace(recipe, features=spectrum), cache, False, device)
         found.spectra = channel_means(marker_table(spectra))
-        found.decisions = decisions.decide(table, cohort.groups, study.positive, choices, settings.cv, settings.seed)
+        found.decisions = decide(table, cohort.groups, study.positive, choices, settings.cv, settings.seed)
     if choices.score:
         found.severity = regress_markers(table, cohort, choices.score, choices.covariates)

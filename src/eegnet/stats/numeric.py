@@ -3,11 +3,13 @@
 import numpy as np
 from scipy import stats
 
-from eegnet.stats.intervals import SMOOTH_INFLATION, Estimate, estimate
+from eegnet.stats.intervals import SMOOTH_INFLATION, Z, Estimate, estimate
 from eegnet.stats.metrics import Scores
 
 METRICS = ("mae", "rmse", "r2", "spearman")
 _TINY = 1e-12
+_MAE_INFLATION, _RMSE_INFLATION, _R2_INFLATION = 1.5, 1.4, 1.2  # of the variance, because folds share their subjects
+_R2_FLOOR = 18  # even a useless model's R^2 varies, by about the root of this over the number of subjects
 
 
 class _Sample:
@@ -18,7 +20,8 @@ class _Sample:
         weights = (scores.weights * scores.tested.mean(0))[kept]
         self.weights, self.groups = weights / weights.sum(), scores.groups[kept]
         self.errors = (scores.outputs[..., 0] - scores.targets)[:, kept]
-        self.deviations = np.square(scores.targets[kept] - self.weights @ scores.targets[kept])
+        self.centred = scores.targets[kept] - self.weights @ scores.targets[kept]
+        self.deviations = np.square(self.centred)
         self.n = max(2.0, 1 / np.square(np.bincount(self.groups, self.weights)).sum())
         self.t = float(stats.t.ppf(0.975, self.n - 1))
 
@@ -57,26 +60,40 @@ def point_metrics(scores: Scores) -> dict[str, float]:
     return dict(zip(METRICS, np.mean(repeats, 0).tolist()))
 
 
+def _r2_interval(value: float, sample: _Sample, influence: np.ndarray) -> Estimate:
+    """Every truth within reach of `value` by its own standard error, on the scale of log(1 - R^2)."""
+
+    def normal_variance(log_unexplained: np.ndarray | float) -> np.ndarray:
+        return (4 * -np.expm1(-np.abs(log_unexplained)) + _R2_FLOOR / sample.n) / sample.n
+
+    observed = np.log(max(1 - value, _TINY))
+    heavy_tails = max(1, sample.variance(influence) / float(normal_variance(observed)))
+    truths = observed + np.linspace(-8, 8, 6401)
+    variance = _R2_INFLATION * heavy_tails * normal_variance(truths)
+    plausible = truths[np.square(truths - observed) <= sample.t**2 * variance]
+    return estimate(value, -np.expm1(plausible.max()), -np.expm1(plausible.min()))
+
+
 def summarise(scores: Scores) -> dict[str, Estimate]:
-    """Errors get t intervals on a log scale, R^2 one for the log of 1 - R^2, and rho Fisher's (Bonett and Wright 2000).
+    """Errors get t intervals on a log scale, and rho Fisher's (Bonett and Wright 2000).
 
     The least variances are those of normally distributed errors.
     """
     values, sample = point_metrics(scores), _Sample(scores)
     absolute = sample.relative(np.nanmean(np.abs(sample.errors), 0))
     squared = sample.relative(np.nanmean(np.square(sample.errors), 0))
-    mae, rmse, unexplained = (max(value, _TINY) for value in (values["mae"], values["rmse"], 1 - values["r2"]))
-    mae_factor = sample.factor(absolute, np.pi / 2 - 1, 1.3)
-    rmse_factor = sample.factor(squared / 2, 0.5, 1.3)
-    least = 4 * max(values["r2"], 0) + 8 / sample.n
-    r2_factor = sample.factor(squared - sample.relative(sample.deviations), least, SMOOTH_INFLATION)
+    mae, rmse = max(values["mae"], _TINY), max(values["rmse"], _TINY)
+    mae_factor = sample.factor(absolute, np.pi / 2 - 1, _MAE_INFLATION)
+    rmse_factor = sample.factor(squared / 2, 0.5, _RMSE_INFLATION)
+    # A sample from a skewed target usually lacks the largest errors, so the truth lies above more often than below.
+    skew = abs(sample.weights @ sample.centred**3) / max(sample.weights @ sample.deviations, _TINY) ** 1.5
     rho = values["spearman"]
-    margin = 1.96 * np.sqrt(SMOOTH_INFLATION * (1 + rho**2 / 2) / max(sample.n - 3, 0.5))
+    margin = Z * np.sqrt(SMOOTH_INFLATION * (1 + rho**2 / 2) / max(sample.n - 3, 0.5))
     fisher = np.arctanh(np.clip(rho, 1 / sample.n - 1, 1 - 1 / sample.n))
     return {
         "mae": estimate(values["mae"], mae / mae_factor, mae * mae_factor),
-        "rmse": estimate(values["rmse"], rmse / rmse_factor, rmse * rmse_factor),
-        "r2": estimate(values["r2"], 1 - unexplained * r2_factor, 1 - unexplained / r2_factor),
+        "rmse": estimate(values["rmse"], rmse / rmse_factor, rmse * rmse_factor ** (1 + min(skew, 1))),
+        "r2": _r2_interval(values["r2"], sample, squared - sample.relative(sample.deviations)),
         "spearman": estimate(rho, np.tanh(fisher - margin), np.tanh(fisher + margin)),
     }
 

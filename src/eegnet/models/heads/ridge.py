@@ -9,8 +9,9 @@ from eegnet.errors import require
 from eegnet.models.catalogue import HEADS
 from eegnet.models.heads import ConvexHead, Problem
 
-# Relative to the mean eigenvalue. A larger penalty would predict the training mean, whose ranks run against the truth.
-_PENALTIES = torch.logspace(-3, 1, 13, dtype=torch.float64)
+# Relative to the mean eigenvalue. Less would let a lucky leave-one-out error choose a wild model, and more would predict
+# the training mean, whose ranks run against the truth.
+_PENALTIES = torch.logspace(-1, 1, 9, dtype=torch.float64)
 
 
 @HEADS.register("ridge")
