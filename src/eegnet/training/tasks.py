@@ -256,8 +256,8 @@ class Regression(Task):
         n = len(np.unique(data.groups))
         needed = max(6, cv.folds if cv.name == "kfold" else 0)
         require(n >= needed, f"Predicting {self.target} needs at least {needed} subjects under this cv, not {n}.")
-        # Leaving one out also leaves out one of every other stratum, so it gets few.
-        size = {"kfold": cv.folds, "holdout": 8}.get(cv.name, n // 3)
+        # Leaving one out also leaves out one of every other stratum, so it gets five at most.
+        size = {"kfold": cv.folds, "holdout": 8}.get(cv.name, n // 5)
         strata = self.strata(data, size)
         return outer_splits(data.groups, strata, [f"range {k + 1}" for k in range(strata.max() + 1)], cv, seed)
 
