@@ -132,7 +132,7 @@ def test_bids_derivatives_are_not_counted_twice_but_can_be_chosen():
     Path("eeg").mkdir()
     Path("eeg/participants.tsv").write_text("participant_id\tGroup\nsub-01\tA\nsub-02\tC\n")
     assert [entry.name for entry in labelled(names).entries] == names[:2]
-    assert [entry.label for entry in label_cohort(Path("eeg/derivatives"), DataSettings(), Cache()).entries] == [
+    assert [entry.label for entry in label_folder(Path("eeg/derivatives"), DataSettings(), Cache()).entries] == [
         "A",
         "C",
     ]

@@ -14,7 +14,8 @@ from eegnet.preprocess import STEPS, clean
 from eegnet.preprocess.contamination import EYE_CHANNEL, contaminate, fidelity
 from eegnet.preprocess.rejection import reject
 
-SIGNAL_STEPS = [name for name in STEPS if name != "reject"]
+# These need more than three channels, and are tested with the other spatial steps.
+SIGNAL_STEPS = [name for name in STEPS if name not in ("reject", "bad_channels", "ica", "linked_ears", "laplacian")]
 
 
 def recording(rows, sfreq=128.0, **extra):

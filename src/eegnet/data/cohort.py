@@ -15,6 +15,7 @@ from eegnet.data.settings import DataSettings
 from eegnet.data.survey import Survey
 from eegnet.errors import EEGNetError, listed, require, unknown, warn
 from eegnet.io.channels import scalp_order
+from eegnet.preprocess.joining import joining_pairs
 
 Progress = Callable[[list[Any], str], Iterable[Any]]
 
@@ -122,6 +123,8 @@ def assemble(labelling: Labelling, found: dict[Entry, Survey], settings: DataSet
 
 
 def _common_channels(found: dict[Entry, Survey]) -> list[str]:
+    if pairs := joining_pairs({entry.name: survey.channels for entry, survey in found.items()}):
+        return scalp_order(pairs)
     counts = Counter(name for survey in found.values() for name in survey.channels)
     common = [name for name, count in counts.items() if count == len(found)]
     usual = [name for name, count in counts.items() if count >= len(found) / 2]

@@ -37,7 +37,8 @@ def with_channels(recording: Recording, wanted: Sequence[str]) -> Recording:
             weights, interpolated = _from_electrodes(recording, names)
         data[missing] = torch.from_numpy(weights).to(data.dtype) @ recording.data
         changes += [f"interpolated {listed(interpolated, 20)} (missing)"] if interpolated else []
-    return replace(recording, data=data, channels=list(wanted), changes=changes)
+    bad = [name for name, row in zip(wanted, found) if row is not None and recording.channels[row] in recording.bad]
+    return replace(recording, data=data, channels=list(wanted), changes=changes, bad=bad)
 
 
 def _from_electrodes(recording: Recording, names: list[str]) -> tuple[np.ndarray, list[str]]:
@@ -54,8 +55,9 @@ def _from_electrodes(recording: Recording, names: list[str]) -> tuple[np.ndarray
             f"Channel {listed(unplaced, 20)} is missing and cannot be interpolated, as its position is unknown. "
             "Train on channels that every recording has, with data.channels=[...].",
         )
+        bad = [channel_name(name) for name in recording.bad]
         is_live = (recording.data.amax(1) > recording.data.amin(1)).tolist()
-        sources = [site for site, live in zip(own, is_live) if live and site in known]
+        sources = [site for site, live in zip(own, is_live) if live and site in known and site not in bad]
         require(
             len(sources) >= FEWEST_SOURCES,
             f"Channel {listed(absent, 20)} is missing, and interpolation needs {FEWEST_SOURCES} live channels whose "

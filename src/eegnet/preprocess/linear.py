@@ -8,10 +8,11 @@ from torch import Tensor
 
 from eegnet.dsp import filters
 from eegnet.errors import require
-from eegnet.io.channels import standard_name
 from eegnet.io.recording import Recording
 from eegnet.io.source import Event
+from eegnet.preprocess.referencing import against
 from eegnet.preprocess.registry import by_segment, step
+from eegnet.preprocess.scalp import is_bipolar
 
 _FEWEST_TO_AVERAGE = 3
 
@@ -68,7 +69,6 @@ def resample(recording: Recording, sfreq: float = 128.0, above: float = 0.0) -> 
 @step
 def average_reference(recording: Recording) -> Recording:
     """Subtract the mean over channels. Bipolar montages, and fewer than 3 channels, are left as they are."""
-    bipolar = any("-" in (standard_name(name) or "") for name in recording.channels)
-    if bipolar or len(recording.channels) < _FEWEST_TO_AVERAGE:
+    if is_bipolar(recording.channels) or len(recording.channels) < _FEWEST_TO_AVERAGE:
         return recording
-    return replace(recording, data=recording.data - recording.data.mean(0))
+    return against(recording, recording.data.mean(0), "average")

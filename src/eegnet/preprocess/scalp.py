@@ -24,7 +24,7 @@ def places(channels: Sequence[str]) -> dict[str, np.ndarray]:
     """Unit vectors (right, front, up) of the channels whose position is known."""
     found = {}
     for name in channels:
-        if (flat := position(name)) is not None:
+        if (flat := position(name, channels)) is not None:
             from_vertex = np.linalg.norm(flat) * np.pi / 2
             found[name] = np.r_[flat * np.pi / 2 * np.sinc(from_vertex / np.pi), np.cos(from_vertex)]
     return found

@@ -1,12 +1,11 @@
-"""The fingerprint figures of docs/data.md: python tests/data/measure_fingerprints.py REAL_EEG_FOLDER"""
+"""The fingerprint figures of docs/data.md: python scripts/measure_fingerprints.py"""
 
-import sys
 import tempfile
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
+from measuring import COHORTS, DATA
 
 import eegnet
 from eegnet.data.cache import Cache
@@ -15,8 +14,6 @@ from eegnet.data.fingerprints import fingerprint, repeated_people, same_people
 from eegnet.errors import collected_warnings
 from eegnet.io.recording import Recording
 from eegnet.preprocess.linear import bandpass, resample
-
-COHORTS = ["alzheimer", "schizophrenia", "adhd", "epilepsy", "alcoholism"]
 
 
 def halves(recording):
@@ -66,4 +63,4 @@ def main(real):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(DATA)
