@@ -35,8 +35,8 @@ def by_pyprep(recording):
     from pyprep import NoisyChannels
 
     info = mne.create_info(recording.channels, recording.sfreq, "eeg")
-    finder = NoisyChannels(mne.io.RawArray(recording.data.numpy() * 1e-6, info), do_detrend=False, random_state=0)
-    finder.find_all_bads(ransac=False)
+    finder = NoisyChannels(mne.io.RawArray(recording.data.numpy() * 1e-6, info), do_detrend=False, ransac=False)
+    finder.find_all_bads()
     return finder.get_bads()
 
 

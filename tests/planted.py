@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from support import pink
+from support import TEN_TWENTY, pink
 
 import eegnet
 from eegnet.errors import collected_warnings
+from eegnet.io.recording import Recording
 from eegnet.preprocess.linear import bandpass
 from eegnet.preprocess.scalp import places
 
@@ -18,6 +19,14 @@ def excerpt(path, seconds=60):
     with collected_warnings():
         recording = eegnet.read(path)
     return bandpass(replace(recording, data=recording.data[:, : round(seconds * recording.sfreq)]))
+
+
+def smooth_head(rng, scale=1.0, seconds=30):
+    """Synthetic EEG in which neighbouring electrodes are alike, as they are on a head."""
+    points = np.array(list(places(TEN_TWENTY).values()))
+    mixing = np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / 0.6)
+    data = scale * 0.6 * mixing @ pink(rng, len(points), 128 * seconds)
+    return Recording(torch.from_numpy(data).float(), 128.0, list(TEN_TWENTY))
 
 
 def level(recording):

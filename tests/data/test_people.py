@@ -104,11 +104,16 @@ def alike(name):
         ("p{n}{ab}", False),
         ("{who}-{take}", False),
         ("10{n}_cond{ab}", False),
+        ("{who}{take}", False),
+        ("10{n}{take}", False),
+        ("0{n}0{take}", False),
+        ("co2a36{n}.rd.00{take}", False),
+        ("study{take}-20000{n}", False),
     ],
 )
 def test_shared_stems_draw_a_warning_whose_pattern_finds_the_people(name, together):
     found, warnings = labelled(alike(name))
-    assert "start alike" in warnings
+    assert re.search("file names (start|are) alike", warnings)
     assert len({entry.family for entry in found.entries} - {None}) == 6 * together
     found, warnings = labelled(alike(name), pattern=advised_pattern(warnings))
     assert (len(subjects(found)), warnings) == (6, "")
@@ -133,10 +138,23 @@ def test_folders_that_may_be_people_are_pointed_out_under_a_table_of_files():
 
 @pytest.mark.parametrize(
     "name",
-    ["{label}_{n:02}", "{label}_rec{n}", "eeg_{n}_rest", "rec{n}", "eeg_2021-03-{n:02}", "site{site}x{n}", "{n}w1"],
+    [
+        "{label}_{n:02}",
+        "{label}{n}",
+        "{n:03}",
+        "{label}_{half:03}",
+        "{label}_rec{n}",
+        "eeg_{n}_rest",
+        "rec{n}",
+        "eeg_2021-03-{n:02}",
+        "site{site}x{n}",
+        "{n}w1",
+    ],
 )
 def test_names_of_different_people_draw_no_warning(name):
-    names = [f"{CLASSES[n % 2]}/{name.format(n=n, label=CLASSES[n % 2], site=n % 3)}.edf" for n in range(1, 25)]
+    names = [
+        f"{CLASSES[n % 2]}/{name.format(n=n, label=CLASSES[n % 2], site=n % 3, half=n // 2)}.edf" for n in range(1, 25)
+    ]
     found, warnings = labelled(names)
     assert (len(subjects(found)), warnings) == (24, "")
 
@@ -173,13 +191,35 @@ def test_states_of_one_person_are_no_restart():
 
 
 @pytest.mark.parametrize(
-    "name", ["{split}/{label}/p{n}.edf", "v3/edf/{split}_set/{label}/01_tcp_ar/p{n}.edf", "{label}/{split}/p{n}.edf"]
+    "name",
+    [
+        "{split}/{label}/p{n}.edf",
+        "{split}/{split}/{label}/p{n}.edf",
+        "{split}_{label}/p{n}.edf",
+        "{label}-{split}/p{n}.edf",
+        "v3/edf/{split}_set/{label}/01_tcp_ar/p{n}.edf",
+        "{label}/{split}/p{n}.edf",
+    ],
 )
 def test_classes_are_found_below_and_above_train_and_eval(name):
     labels = {name.format(split=("train", "eval")[n // 6], label=CLASSES[n % 2], n=n): CLASSES[n % 2] for n in range(8)}
     found, warnings = labelled(labels)
     assert {entry.name: entry.label for entry in found.entries} == labels
     assert (len(subjects(found)), warnings) == (8, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "classes"),
+    [
+        ("site{k}/{label}/p{n}.edf", ["ad", "ftd"]),
+        ("eeg/201{k}/{label}/p{n}.edf", ["ad", "ftd"]),
+        ("cap{k}/{label}/p{n}.edf", ["ad", "control"]),
+    ],
+)
+def test_classes_below_sites_are_pointed_out_with_a_pattern_that_takes_them(name, classes):
+    labels = {name.format(k=n // 4, label=classes[n % 2], n=n): classes[n % 2] for n in range(8)}
+    found, warnings = labelled(labels, pattern=advised_pattern(labelled(labels)[1]))
+    assert ({entry.name: entry.label for entry in found.entries}, warnings) == (labels, "")
 
 
 def test_what_lies_below_train_and_test_need_not_be_classes():

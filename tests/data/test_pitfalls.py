@@ -91,6 +91,15 @@ def test_a_reference_that_follows_the_class_is_pointed_out(rng, suffixes, warned
     assert ("The reference gives the class away (ill: LE; well: REF)" in opened()[1]) == warned
 
 
+def test_the_pair_advised_for_two_channels_is_free_of_the_reference(rng):
+    x = pink(rng, 4, 2, 1024)
+    for n, suffix in enumerate(["LE", "REF"] * 2):
+        write_edf(f"eeg/{CLASSES[n % 2]}/p{n}.edf", x[n] + n % 2 * pink(rng, 1024), [f"C3-{suffix}", f"C4-{suffix}"])
+    pair = re.search(r"'data\.channels=\[(.+)\]'", opened()[1])[1]
+    assert opened(channels=[pair])[1] == ""
+    np.testing.assert_allclose(eegnet.read("eeg/well/p1.edf", [pair]).data[0], x[1, 0] - x[1, 1], atol=0.05)
+
+
 def test_the_average_reference_removes_a_shared_reference_as_advised(rng):
     x = person(0).data.numpy()
     paths = [write_edf("a.edf", x, TEN_TWENTY), write_edf("b.edf", x - pink(rng, x.shape[1]), TEN_TWENTY)]

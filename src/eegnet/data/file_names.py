@@ -32,7 +32,12 @@ OCCASION = re.compile(  # what tells one recording of a person from the next
     re.IGNORECASE,
 )
 _NUMBERED_END = re.compile(r"(.*\d.*?)[-_ .]+\d{1,2}")
-_STARTS = (r"[^/_]+", r"[^/-]+", r"[^/ ]+", r"[^/\d]*\d+", r"[^/]+(?=_)", r"[^/]+(?=-)", r"[^/]+(?= )")
+_MOST_TAKES = 4  # a last digit with more values than this is part of a running number
+# Where a file's name may hold the person, the likeliest first.
+_STARTS = (r"[^/_]+", r"[^/-]+", r"[^/ ]+", r"[^/\d]*\d+", r"[^/]+(?=_)", r"[^/]+(?=-)", r"[^/]+(?= )", r"[^/.]+")
+_BEFORE_DIGITS, _WITHOUT_LAST_DIGIT, _LAST_NUMBER = r"[^/\d]+", r"[^/]*\d(?=\d\.)", r"(?<=[-_ ])\d{3,}(?=\.)"
+_WEAK_PARTS = (_BEFORE_DIGITS, _WITHOUT_LAST_DIGIT, _LAST_NUMBER)
+_PERSON_PARTS = (*_STARTS, *_WEAK_PARTS)
 
 
 def stem(name: str) -> str:
@@ -61,8 +66,9 @@ def families(labels: Mapping[str, str | None]) -> dict[str, str]:
             f"they are one person's, they stay on one side of every split. If they are, {_remedy(sure, labels)}."
         )
     if unsure:
+        how = "start" if all(stem(names[0]).startswith(root) for root, names in unsure.items()) else "are"
         warn(
-            f"Several file names start alike ({listed(unsure, 4)}), yet each file counts as its own subject. "
+            f"Several file names {how} alike ({listed(unsure, 4)}), yet each file counts as its own subject. "
             f"If they are one person's, the scores are inflated: {_remedy(unsure, labels)}."
         )
     return {name: root for root, names in sure.items() for name in names}
@@ -95,12 +101,18 @@ def _within_one(names: list[str], groups: Mapping[str, list[str]]) -> bool:
 
 
 def _alike(labels: Mapping[str, str | None]) -> dict[str, list[str]]:
-    """Files that share a start, where that is the rule in the cohort; else those that differ in a last number."""
-    for start in _STARTS:
-        found = _groups(_starts(start, labels), labels)
+    """Files that share a part, where that is the rule in the cohort; else those that differ in a last number."""
+    is_running = len({stem(name)[-1:] for name in labels}) > _MOST_TAKES
+    for part in _PERSON_PARTS:
+        if part == _WITHOUT_LAST_DIGIT and is_running:
+            continue
+        found = _groups(_parts(part, labels), labels)
+        if part in _WEAK_PARTS:  # h_001 and s_001 are numbered alike, and are two people
+            found = {root: names for root, names in found.items() if len({labels[name] for name in names}) == 1}
         sizes = [len(names) for names in found.values()]
         # People outnumber their files; sites and classes do not.
-        if found and sum(sizes) >= len(labels) / 2 and len(found) >= max(2, max(sizes) / 2):
+        fewest = 3 if part in _WEAK_PARTS else 2
+        if found and sum(sizes) >= len(labels) / 2 and len(found) >= max(fewest, max(sizes) / 2):
             return found
     roots = {}
     for name in labels:
@@ -109,15 +121,17 @@ def _alike(labels: Mapping[str, str | None]) -> dict[str, list[str]]:
     return _groups(roots, labels)
 
 
-def _starts(start: str, names: Mapping[str, object]) -> dict[str, str]:
-    return {name: match[0] if (match := re.match(start, stem(name))) else "" for name in names}
+def _parts(part: str, names: Mapping[str, object]) -> dict[str, str]:
+    find = re.search if part == _LAST_NUMBER else re.match
+    matches = {name: find(part, f"{stem(name)}.") for name in names}  # some parts end at the suffix's dot
+    return {name: match[0].rstrip(".") if match else "" for name, match in matches.items()}
 
 
 def _remedy(groups: Mapping[str, list[str]], labels: Mapping[str, str | None]) -> str:
     """A pattern that joins exactly these groups, if a simple one does."""
     wanted = {frozenset(names) for names in groups.values()}
-    for start in _STARTS:
-        pattern = f"(?P<subject>{start})[^/]*$"
+    for part in _PERSON_PARTS:
+        pattern = f"(?P<subject>{part})[^/]*$"
         members = defaultdict(set)
         for name in labels:
             match = re.search(pattern, name)

@@ -1,17 +1,18 @@
 """What folders stand for: classes, people, or neither."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import PurePosixPath
 
 from eegnet.data.file_names import OCCASION, published_person, stem
+from eegnet.errors import listed, warn
 from eegnet.io.labels import id_key
 
-_SPLIT = re.compile(
-    r"(train(ing)?|test(ing)?|val(id(ation)?)?|eval(uation)?|dev|hold[-_ ]?out|fold|split)[-_ ]?(set|data)?[-_ ]?\d*",
-    re.IGNORECASE,
-)
+_SPLIT_WORDS = r"train(ing)?|test(ing)?|val(id(ation)?)?|eval(uation)?|dev|hold[-_ ]?out|fold|split"
+_SPLIT = re.compile(rf"({_SPLIT_WORDS})[-_ ]?(set|data)?[-_ ]?\d*", re.IGNORECASE)
+_SPLIT_AFFIX = re.compile(rf"^({_SPLIT_WORDS})[-_ ]|[-_ ]({_SPLIT_WORDS})$", re.IGNORECASE)
+_SOURCE = re.compile(r"(site|cent(er|re)|hospital|clinic|batch|wave).*|(19|20)\d\d", re.IGNORECASE)
 _NOT_A_PERSON = re.compile(
     r"(site|cent(er|re)|hospital|clinic|batch|group|class|cohort)([-_ ]?\d+|[-_ ]?\w|[-_ ]\w+)?|\d\d_tcp_\w+|"
     r"edfs?|eeg|raw|data|files|clean(ed)?|(fe)?males?",
@@ -43,12 +44,36 @@ def class_folders(names: Sequence[str]) -> tuple[dict[str, str], int, list[str]]
     if splits:
         below = {name: parts for name, parts in paths.items() if parts[depth + 1 :] and parts[depth] in splits}
         paths, depth = below, _parting(list(below.values()), depth + 1)
+        while paths and all(parts[depth:] and _SPLIT.fullmatch(parts[depth]) for parts in paths.values()):
+            depth = _parting(list(paths.values()), depth + 1)  # train/train, as unpacking an archive leaves it
     labels = {name: parts[depth] for name, parts in paths.items() if len(parts) > depth}
     if not level and depth and len(names) > 1:  # one class only, which is reported as such
         labels = {name: parts[-1] for name, parts in paths.items() if not _SPLIT.fullmatch(parts[-1])}
     if any(_is_person(folder, name, bool(splits)) for name, folder in labels.items()):
         return {}, depth, []
+    affixes = {folder: _SPLIT_AFFIX.search(folder) for folder in labels.values()}
+    words = sorted({affix[0].strip("-_ ") for affix in affixes.values() if affix})
+    if all(affixes.values()) and 1 < len(words) < len(affixes):  # train_ill, train_well, test_ill, test_well
+        return {name: _SPLIT_AFFIX.sub("", folder) for name, folder in labels.items()}, depth, words
     return labels, depth, splits
+
+
+def warn_of_classes_below(labels: Mapping[str, str], level: int) -> None:
+    """As in site1/control and site2/control, where the folders at `level` were taken for the classes."""
+    below = defaultdict(set)
+    for name, label in labels.items():
+        below[label].update(_parts(name)[level + 1 : level + 2])
+    counts = Counter(folder for folders in below.values() for folder in folders)
+    repeated = sorted(folder for folder, count in counts.items() if count > 1)
+    if len(repeated) < 2 or any(map(_DIAGNOSIS.fullmatch, below)):
+        return
+    are_sources = all(_SOURCE.fullmatch(label) for label in below)
+    could_be_classes = not any(_is_something_else(folder) or _PERSON.fullmatch(folder) for folder in repeated)
+    if any(map(_DIAGNOSIS.fullmatch, repeated)) or (are_sources and could_be_classes):
+        warn(
+            f"The folders {listed(sorted(below), 4)} were taken as the classes, but they hold folders that may be: "
+            f"{listed(repeated, 4)}. If so, set 'data.pattern=^{'[^/]+/' * (level + 1)}(?P<label>[^/]+)/'."
+        )
 
 
 def _is_person(folder: str, name: str, below_split: bool) -> bool:

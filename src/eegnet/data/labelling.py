@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from eegnet.data.file_names import families, published_person, stem
-from eegnet.data.folders import class_folders, person_folders
+from eegnet.data.folders import class_folders, person_folders, warn_of_classes_below
 from eegnet.data.numbering import warn_of_restarts
 from eegnet.data.positive import label_key, positive_class
 from eegnet.data.selection import selected, warn_of_pooled_tasks
@@ -80,7 +80,8 @@ def label_files(
         folders, level, splits = class_folders(list(matches))
         if folders:
             labels = dict(folders)
-            labels_from = "the folder names" + (f" below {listed(splits)} (pooled)" if splits else "")
+            warn_of_classes_below(folders, level)
+            labels_from = "the folder names" + (f" ({listed(splits)} are pooled)" if splits else "")
             people.add(person_folders(list(folders), level), "the folders within each class")
 
     kept = [name for name in matches if labels_from is None or labels.get(name)]

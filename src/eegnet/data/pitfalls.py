@@ -14,13 +14,11 @@ from eegnet.data.labelling import Entry
 from eegnet.data.survey import Survey
 from eegnet.errors import listed, warn
 from eegnet.io.labels import id_key
+from eegnet.preprocess.scalp import pair_of
 
 _SHARED_MARKS = 6  # unrelated recordings share none
 _USUAL_MICROVOLTS = (1.0, 200.0)
 _SIGNIFICANT = 0.01
-_REFERENCE_REMEDY = (
-    " A reference that all channels share is removed by the average_reference step, given 3 channels or more."
-)
 
 _Links = list[tuple[int, int]]  # pairs of positions in a list of entries
 
@@ -122,7 +120,8 @@ def warn_of_giveaways(entries: Sequence[Entry], surveys: Sequence[Survey]) -> No
         table = stats.contingency.crosstab(labels, values).count
         separates = ((table > 0).sum(0) == 1).all() and table.shape[1] <= len(labels) / 2
         if table.shape[1] > 1 and (separates or stats.chi2_contingency(table).pvalue < _SIGNIFICANT):
-            _giveaway(what, {name: listed(np.unique(values[labels == name]), 3) for name in classes})
+            remedy = _reference_remedy(surveys) if what == "reference" else ""
+            _giveaway(what, {name: listed(np.unique(values[labels == name]), 3) for name in classes}, remedy)
     seconds = [np.array([survey.seconds for survey in surveys])[labels == name] for name in classes]
     shortest, longest = min(seconds, key=np.median), max(seconds, key=np.median)
     if np.median(longest) > 1.1 * np.median(shortest) and (
@@ -131,9 +130,19 @@ def warn_of_giveaways(entries: Sequence[Entry], surveys: Sequence[Survey]) -> No
         _giveaway("duration", {name: f"median {np.median(values):.0f} s" for name, values in zip(classes, seconds)})
 
 
-def _giveaway(what: str, by_class: Mapping[str, str]) -> None:
+def _reference_remedy(surveys: Sequence[Survey]) -> str:
+    common = [name for name in surveys[0].channels if all(name in survey.channels for survey in surveys)]
+    if len(common) < 2 or any(survey.reference == "bipolar" for survey in surveys):
+        return ""
+    if len(common) > 2:
+        return " A reference that all channels share is removed by the average_reference step of preprocess=default."
+    pair = "-".join(common)
+    advice = f" Their difference has none: 'data.channels=[{pair}]'." if pair_of(pair) else ""
+    return f" Two channels are too few for the average reference to remove it.{advice}"
+
+
+def _giveaway(what: str, by_class: Mapping[str, str], remedy: str = "") -> None:
     described = "; ".join(f"{name}: {text}" for name, text in by_class.items())
-    remedy = _REFERENCE_REMEDY if what == "reference" else ""
     warn(
         f"The {what} gives the class away ({described}). A model may be learning how the classes were recorded.{remedy}"
     )

@@ -29,8 +29,8 @@ _MUSCLE_SLOPE, _MUSCLE_SLOPE_AT_RIM = -0.2, -0.5  # of log power against log fre
 def ica(recording: Recording, eyes: bool = True, muscle: bool = True, components: int = 30, seed: int = 0) -> Recording:
     """Unmix by scikit-learn's FastICA, and subtract the components that look like eye movements or muscle.
 
-    An eye component is slow, comes in bursts and peaks beside the eyes. A muscle component is focal, and its
-    spectrum hardly falls from 7 to 45 Hz. Neither needs an EOG or EMG channel.
+    An eye component is slow, comes in bursts and peaks beside the eyes. A muscle component is focal and not
+    slow, and its spectrum hardly falls from 7 to 45 Hz. Neither needs an EOG or EMG channel.
     """
     require(components >= _FEWEST_COMPONENTS, f"preprocess.ica.components must be {_FEWEST_COMPONENTS} or more.")
     require(0 <= seed < 2**32, "preprocess.ica.seed must lie from 0 to below 2**32.")
@@ -51,12 +51,14 @@ def ica(recording: Recording, eyes: bool = True, muscle: bool = True, components
     mixing, unmixing = found
     sources = np.tensordot(unmixing, seconds, 1)
     freqs, spectra = signal.periodogram(sources, round(recording.sfreq), "hann")
+    spectra = spectra.mean(1)
     maps = mixing if is_bipolar(recording.channels) else mixing - np.median(mixing, axis=0)  # free of the reference
     shares = maps**2 / (maps**2).sum(0)
 
     points = np.array([known.get(name, _VERTEX) for name in recording.channels])
-    is_eye = eyes & _is_eye(shares, points, sources, freqs, spectra.mean(1))
-    is_muscle = muscle & ~is_eye & _is_muscle(shares, points, freqs, spectra.mean(1))
+    is_slow = spectra[:, freqs <= 5].sum(1) > 0.6 * spectra[:, freqs <= 20].sum(1)
+    is_eye = eyes & is_slow & _is_eye(shares, points, sources)
+    is_muscle = muscle & ~is_slow & _is_muscle(shares, points, freqs, spectra)
     removed = is_eye | is_muscle
     if not removed.any():
         return recording
@@ -94,16 +96,13 @@ def _unmix(x: np.ndarray, most: int, seed: int) -> tuple[np.ndarray, np.ndarray]
     return axes * scales @ rotation.T, rotation @ (axes / scales).T
 
 
-def _is_eye(
-    shares: np.ndarray, points: np.ndarray, sources: np.ndarray, freqs: np.ndarray, spectra: np.ndarray
-) -> np.ndarray:
+def _is_eye(shares: np.ndarray, points: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """`shares`: (channels, components), each channel's part of a component's power."""
     closeness = (points @ _EYES.T).max(1)
     peaks_at_eyes = closeness[shares.argmax(0)] > closeness.max() - _NEAR_EYES
     is_frontal = shares[points[:, 1] > 0.25].sum(0) > 0.7
-    is_slow = spectra[:, freqs <= 5].sum(1) > 0.6 * spectra[:, freqs <= 20].sum(1)
     is_bursty = stats.kurtosis(sources.reshape(len(sources), -1), axis=1) > 2
-    return peaks_at_eyes & is_frontal & is_slow & is_bursty
+    return peaks_at_eyes & is_frontal & is_bursty
 
 
 def _is_muscle(shares: np.ndarray, points: np.ndarray, freqs: np.ndarray, spectra: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ _FORMER = "(reference of the file)"
 
 def against(recording: Recording, signal: Tensor, name: str) -> Recording:
     """Subtract `signal` from every channel."""
-    former = recording.references.get(_FORMER, 0) - signal
+    former = _former(recording) - signal
     references = recording.references | {_FORMER: former}
     return replace(recording, data=recording.data - signal, references=references, reference=name)
 
@@ -25,9 +25,15 @@ def without_reference(recording: Recording, name: str) -> Recording:
 
 def as_recorded(recording: Recording) -> Tensor:
     """The channels against the file's own reference again, which is also that of `recording.references`."""
-    return recording.data - recording.references[_FORMER] if _FORMER in recording.references else recording.data
+    return recording.data - _former(recording) if _FORMER in recording.references else recording.data
 
 
 def in_present_reference(recording: Recording, name: str) -> Tensor:
     """One of `recording.references`, which steps that change the reference leave as it was recorded."""
-    return recording.references[name] + recording.references.get(_FORMER, 0)
+    return recording.references[name] + _former(recording)
+
+
+def _former(recording: Recording) -> Tensor | float:
+    """Nothing if the reference is still the file's, or if a user's own step has since cut the recording."""
+    former = recording.references.get(_FORMER)
+    return former if former is not None and len(former) == recording.data.shape[1] else 0.0
