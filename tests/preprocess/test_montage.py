@@ -10,6 +10,9 @@ from support import TEN_TWENTY, metrics, pink, sine, write_edf
 
 import eegnet
 from eegnet import EEGNetError
+from eegnet.data.cache import Cache
+from eegnet.data.opening import open_cohort
+from eegnet.data.settings import DataSettings
 from eegnet.errors import collected_warnings
 from eegnet.preprocess import clean
 from eegnet.preprocess.interpolation import with_channels
@@ -92,10 +95,10 @@ def test_montages_are_joined_on_the_pairs_that_all_can_give(other, pairs):
 
 
 def write_people(rng, paired):
-    """The ill have a slow rhythm at O1. `paired` says whose files are bipolar."""
+    """The ill have a slower rhythm, which grows towards the back. `paired` says whose files are bipolar."""
     for n in range(8):
         head = smooth_head(rng, seconds=8)
-        head.data[-2] += torch.from_numpy(40 * sine((6, 10)[n % 2], 8)).float()
+        head.data.add_(torch.from_numpy(np.outer(3 * np.arange(19), sine((6, 10)[n % 2], 8))))
         head = with_channels(head, LONGITUDINAL) if paired(n) else head
         write_edf(f"eeg/{('ill', 'well')[n % 2]}/p{n}.edf", head.data.numpy(), head.channels)
 
@@ -104,9 +107,11 @@ def test_a_file_that_gives_few_pairs_is_named_with_channels_that_work(rng):
     write_people(rng, lambda n: True)
     write_edf("eeg/ill/few.edf", pink(rng, 3, 1024), ["Fz", "Cz", "Pz"])
     with collected_warnings():
-        said = "\n".join(eegnet.inspect("eeg")["warnings"])
-        pairs = re.search(r"fewest from ill/few\.edf.*'(data\.channels=.+)'", said)[1]
-        assert eegnet.inspect("eeg", pairs)["n_recordings"] == 9
+        with pytest.raises(EEGNetError, match=r"fewest from ill/few\.edf") as refusal:
+            open_cohort(DataSettings(path="eeg"), Cache())
+        pairs = re.search(r"data\.channels=\[(.+)\]", str(refusal.value))[1].split(",")
+        found = open_cohort(DataSettings(path="eeg", channels=pairs), Cache())
+    assert (len(found.entries), found.channels) == (9, ["Cz-Pz", "Fz-Cz"])
 
 
 def test_a_model_of_a_mixed_cohort_predicts_alike_from_either_kind_of_file(cli, rng):
