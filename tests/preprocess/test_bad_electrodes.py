@@ -92,5 +92,5 @@ def test_flat_and_very_short_recordings_pass_through_the_spatial_steps(rng, name
 
 def test_too_few_channels_are_refused(rng):
     sound = smooth_head(rng)
-    with pytest.raises(EEGNetError, match="needs 4 or more"):
+    with pytest.raises(EEGNetError, match="needs 4 channels or more"):
         clean(replace(sound, data=sound.data[:3], channels=sound.channels[:3]), {"bad_channels": {}})

@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import pytest
 import torch
-from planted import excerpt, share_left, smooth_head, with_artifact
+from planted import error, excerpt, share_left, smooth_head, with_artifact
 
 from eegnet import EEGNetError
 from eegnet.preprocess import clean
+from eegnet.preprocess.interpolation import with_channels
 from eegnet.preprocess.linear import average_reference
 
 
@@ -37,6 +38,15 @@ def test_a_recording_without_artifacts_is_left_as_it_is(rng):
     cleaned = clean(sound, {"ica": {}})
     assert cleaned.changes == []
     assert torch.equal(cleaned.data, sound.data)
+
+
+def test_too_few_channels_are_refused_and_the_advised_step_removes_blinks(rng):
+    whole = smooth_head(rng)
+    sound, spoiled = (with_channels(r, ["Fp1", "Fp2", "Fz"]) for r in (whole, with_artifact(whole, "blinks", rng)))
+    with pytest.raises(EEGNetError, match="use the rls step"):
+        clean(spoiled, {"ica": {}})
+    cleaned = clean(replace(spoiled, references={"Fp1": spoiled.data[0]}), {"rls": {}})
+    assert error(cleaned, sound, 1) < error(spoiled, sound, 1) / 2
 
 
 def test_channels_without_positions_are_refused_until_the_eyes_are_switched_off(rng):

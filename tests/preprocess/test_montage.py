@@ -73,6 +73,13 @@ def test_the_laplacian_peaks_over_a_source_and_refuses_pairs(rng):
             clean(sound, steps)
 
 
+def test_the_laplacian_names_a_channel_without_a_position_and_works_without_it(rng):
+    odd = replace(smooth_head(rng), channels=[*TEN_TWENTY[:-1], "X1"])
+    with pytest.raises(EEGNetError, match="none for X1"):
+        clean(odd, {"laplacian": {}})
+    assert clean(with_channels(odd, TEN_TWENTY[:-1]), {"laplacian": {}}).changes == ["took the Laplacian"]
+
+
 def test_a_step_that_cuts_the_recording_can_stand_between_two_references(rng):
     averaged = clean(smooth_head(rng), {"average_reference": {}})
     cut = replace(averaged, data=averaged.data[:, :1000])

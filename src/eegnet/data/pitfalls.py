@@ -157,7 +157,7 @@ def warn_of_faults(surveys: Mapping[str, Survey], usual: tuple[float, float] = _
     for message, names in by_message.items():
         warn(f"{listed(names, 4)}: {message}.")
     faults = {
-        "flat": "Flat channels, which carry no signal (add the bad_channels step, or leave them out with data.channels)",
+        "flat": "Flat channels, which carry no signal (add the bad_channels step, or drop them with data.channels)",
         "partly_flat": "Channels that are flat for seconds on end (add the reject step to drop such windows)",
         "clipped": "Clipped channels",
     }

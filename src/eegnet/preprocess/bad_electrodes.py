@@ -29,7 +29,7 @@ def bad_channels(recording: Recording, ratio: float = 4.0, share: float = 0.2, m
     require(0 < most <= 1, "preprocess.bad_channels.most is a share of the channels, above 0 and at most 1.")
     require(
         len(recording.channels) >= FEWEST_CHANNELS,
-        f"preprocess.bad_channels compares channels, so it needs {FEWEST_CHANNELS} or more. Use the reject step instead.",
+        f"preprocess.bad_channels needs {FEWEST_CHANNELS} channels or more to compare. Use the reject step instead.",
     )
     faults = _faults(recording, ratio, share, "bad_channels")
     weights = _replacements(recording, faults) if len(faults) <= most * len(recording.channels) else {}
