@@ -10,7 +10,7 @@ from synthetic_people import person, write_person
 
 import eegnet
 from eegnet.data.cache import Cache
-from eegnet.data.opening import open_cohort
+from eegnet.data.opening import label_folder, open_cohort
 from eegnet.data.settings import DataSettings
 from eegnet.errors import collected_warnings
 from eegnet.preprocess import clean
@@ -109,13 +109,16 @@ def test_the_average_reference_removes_a_shared_reference_as_advised(rng):
 
 @pytest.mark.parametrize(
     ("name", "settings", "people"),
-    [
-        ("schizophrenia", {}, 84),
-        ("epilepsy", {"labels": "labels.csv"}, 97),
-    ],
+    [("alzheimer", {}, 65), ("schizophrenia", {}, 84)]
+    + [(name, {"labels": "labels.csv"}, n) for name, n in [("adhd", 121), ("epilepsy", 97), ("alcoholism", 20)]],
 )
-def test_nobody_in_a_real_cohort_is_merged_or_suspected(real, name, settings, people):
-    """Of the five cohorts, these have the most alike names and the most alike signals."""
-    found, warnings = opened(real / name, **settings)
-    assert len(set(found.groups.values())) == people
+def test_the_names_of_a_real_cohort_merge_nobody(real, name, settings, people):
+    with collected_warnings() as warnings:
+        entries = label_folder(real / name, DataSettings(**settings), Cache()).entries
+    assert (len({entry.family or entry.subject for entry in entries}), warnings) == (people, [])
+
+
+def test_the_most_alike_real_signals_merge_nobody(real):
+    found, warnings = opened(real / "epilepsy", labels="labels.csv")
+    assert len(set(found.groups.values())) == 97
     assert not re.search("person|both labels|reference|task", warnings)

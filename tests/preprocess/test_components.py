@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 import torch
-from planted import error, excerpt, share_left, smooth_head, with_artifact
+from planted import excerpt, share_left, smooth_head, with_artifact
 
 from eegnet import EEGNetError
 from eegnet.preprocess import clean
@@ -46,7 +46,8 @@ def test_too_few_channels_are_refused_and_the_advised_step_removes_blinks(rng):
     with pytest.raises(EEGNetError, match="use the rls step"):
         clean(spoiled, {"ica": {}})
     cleaned = clean(replace(spoiled, references={"Fp1": spoiled.data[0]}), {"rls": {}})
-    assert error(cleaned, sound, 1) < error(spoiled, sound, 1) / 2
+    blinks = spoiled.data[1] - sound.data[1]
+    assert abs(cleaned.data[1] @ blinks) < 0.2 * (blinks @ blinks)
 
 
 def test_channels_without_positions_are_refused_until_the_eyes_are_switched_off(rng):

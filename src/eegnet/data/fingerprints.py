@@ -164,7 +164,7 @@ class _Gallery:
 
     def _views(self, layout: _Layout) -> list[tuple[_Names, _Names, list[int], np.ndarray]]:
         """Everyone's pattern over what they share with `layout`: (channels, bands, recordings, patterns)."""
-        sharing = defaultdict(list)
+        sharing: dict[_Layout, list[int]] = defaultdict(list)
         for other, members in self.layouts.items():
             channels, bands = (tuple(name for name in a if name in b) for a, b in zip(layout, other))
             if len(channels) >= _FEWEST_CHANNELS and len(bands) >= _FEWEST_BANDS:

@@ -60,7 +60,7 @@ def class_folders(names: Sequence[str]) -> tuple[dict[str, str], int, list[str]]
 
 def warn_of_classes_below(labels: Mapping[str, str], level: int) -> None:
     """As in site1/control and site2/control, where the folders at `level` were taken for the classes."""
-    below = defaultdict(set)
+    below: dict[str, set[str]] = defaultdict(set)
     for name, label in labels.items():
         below[label].update(_parts(name)[level + 1 : level + 2])
     counts = Counter(folder for folders in below.values() for folder in folders)

@@ -86,7 +86,8 @@ def _suspected(entries: Sequence[Entry], known: _Links, hints: _Links, evidence:
     for entry in entries:
         clusters[after[entry.subject]].add(entry.subject)
         classes[entry.label].add(entry.subject)
-    followed, doubted = {}, {}
+    followed: dict[int, str] = {}
+    doubted: dict[int, str] = {}
     for number, subjects in clusters.items():
         if len({before[subject] for subject in subjects}) > 1:
             fills_a_class = any(len(members) > 1 and members <= subjects for members in classes.values())

@@ -104,5 +104,5 @@ def _limited_mean(data: np.ndarray, weights: np.ndarray, sd: float) -> tuple[np.
         departures = block - np.median(block, axis=0)
         excess = departures - departures.clip(-limit, limit)
         mean[start : start + _SAMPLES_AT_ONCE] -= weights @ excess
-        limited += np.count_nonzero(excess.any(0))
+        limited += int(excess.any(0).sum())
     return mean, limited / data.shape[1]

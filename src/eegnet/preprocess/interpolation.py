@@ -31,8 +31,9 @@ def with_channels(recording: Recording, wanted: Sequence[str]) -> Recording:
     changes = list(recording.changes)
     if missing:
         names = [wanted[index] for index in missing]
+        interpolated: list[str] = []
         if is_bipolar(recording.channels):
-            weights, interpolated = _from_pairs(recording.channels, names), []
+            weights = _from_pairs(recording.channels, names)
         else:
             weights, interpolated = _from_electrodes(recording, names)
         data[missing] = torch.from_numpy(weights).to(data.dtype) @ recording.data
