@@ -10,7 +10,7 @@ from synthetic_people import person, write_person
 
 import eegnet
 from eegnet.data.cache import Cache
-from eegnet.data.opening import open_cohort
+from eegnet.data.opening import label_folder, open_cohort
 from eegnet.data.settings import DataSettings
 from eegnet.errors import collected_warnings
 from eegnet.preprocess import clean
@@ -91,6 +91,15 @@ def test_a_reference_that_follows_the_class_is_pointed_out(rng, suffixes, warned
     assert ("The reference gives the class away (ill: LE; well: REF)" in opened()[1]) == warned
 
 
+def test_the_pair_advised_for_two_channels_is_free_of_the_reference(rng):
+    x = pink(rng, 4, 2, 1024)
+    for n, suffix in enumerate(["LE", "REF"] * 2):
+        write_edf(f"eeg/{CLASSES[n % 2]}/p{n}.edf", x[n] + n % 2 * pink(rng, 1024), [f"C3-{suffix}", f"C4-{suffix}"])
+    pair = re.search(r"'data\.channels=\[(.+)\]'", opened()[1])[1]
+    assert opened(channels=[pair])[1] == ""
+    np.testing.assert_allclose(eegnet.read("eeg/well/p1.edf", [pair]).data[0], x[1, 0] - x[1, 1], atol=0.05)
+
+
 def test_the_average_reference_removes_a_shared_reference_as_advised(rng):
     x = person(0).data.numpy()
     paths = [write_edf("a.edf", x, TEN_TWENTY), write_edf("b.edf", x - pink(rng, x.shape[1]), TEN_TWENTY)]
@@ -100,13 +109,16 @@ def test_the_average_reference_removes_a_shared_reference_as_advised(rng):
 
 @pytest.mark.parametrize(
     ("name", "settings", "people"),
-    [
-        ("schizophrenia", {}, 84),
-        ("epilepsy", {"labels": "labels.csv"}, 97),
-    ],
+    [("alzheimer", {}, 65), ("schizophrenia", {}, 84)]
+    + [(name, {"labels": "labels.csv"}, n) for name, n in [("adhd", 121), ("epilepsy", 97), ("alcoholism", 20)]],
 )
-def test_nobody_in_a_real_cohort_is_merged_or_suspected(real, name, settings, people):
-    """Of the five cohorts, these have the most alike names and the most alike signals."""
-    found, warnings = opened(real / name, **settings)
-    assert len(set(found.groups.values())) == people
+def test_the_names_of_a_real_cohort_merge_nobody(real, name, settings, people):
+    with collected_warnings() as warnings:
+        entries = label_folder(real / name, DataSettings(**settings), Cache()).entries
+    assert (len({entry.family or entry.subject for entry in entries}), warnings) == (people, [])
+
+
+def test_the_most_alike_real_signals_merge_nobody(real):
+    found, warnings = opened(real / "epilepsy", labels="labels.csv")
+    assert len(set(found.groups.values())) == 97
     assert not re.search("person|both labels|reference|task", warnings)
