@@ -148,7 +148,7 @@ def test_labels_and_names_stay_text_in_the_page_the_table_and_the_terminal(train
         ("window.second=2", "Did you mean window.seconds"),
         ("hed=svm", "Did you mean head"),
         ("+data.foo=1", "foo"),
-        ("head=svn", "Did you mean 'svm'"),
+        ("head=svmm", "Did you mean 'svm'"),
         ("head.kernel=poly", "rbf or linear"),
         ("head.C=big", "wrong type"),
         ("window.seconds=long", "window.seconds"),

@@ -65,7 +65,7 @@ def _source_of_recording(recording: Recording) -> Source:
         samples=rows.__getitem__,
         events=list(recording.events),
         gaps=[sample / recording.sfreq for sample in recording.breaks],
-        not_eeg=set(range(len(recording.channels), len(rows))),
+        not_eeg=dict.fromkeys(range(len(recording.channels), len(rows)), "kept for cleaning"),
     )
 
 
