@@ -1,12 +1,13 @@
 """Where in a recording the windows lie. No window spans a gap."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from eegnet.data.settings import EventSettings, grouping
 from eegnet.io.source import Event, is_bad
+from eegnet.io.spans import subtract
 
 
 class Placed(NamedTuple):
@@ -31,7 +32,7 @@ def place_windows(
         return round(event.onset * sfreq), round((event.onset + event.duration) * sfreq)
 
     bad = [span(event) for event in events if is_bad(event.name) and event.duration > 0]
-    usable = list(_subtract(list(pairwise([0, *breaks, n])), bad))
+    usable = list(subtract(list(pairwise([0, *breaks, n])), bad))
     events = [event for event in events if not is_bad(event.name)]
     if choice.names is None:
         events = without_codes(events)
@@ -55,13 +56,13 @@ def place_windows(
         ]
         blocks = [(start, stop, name) for start, stop, name in spans if name]
         if choice.background:
-            blocks += [(a, b, choice.background) for a, b in _subtract([(0, n)], [block[:2] for block in blocks])]
+            blocks += [(a, b, choice.background) for a, b in subtract([(0, n)], [block[:2] for block in blocks])]
     hop = max(1, round(size * (1 - overlap)))
     placed = set()
     for start, stop, name in blocks:
         # Time that two labels claim belongs to neither.
         disputed = [(a, b) for a, b, other in blocks if other != name] if choice.label else []
-        for low, high in _subtract([(max(a, start), min(b, stop)) for a, b in usable], disputed):
+        for low, high in subtract([(max(a, start), min(b, stop)) for a, b in usable], disputed):
             placed |= {Placed(first, name) for first in range(low, high - size + 1, hop)}
     return sorted(placed)
 
@@ -78,13 +79,3 @@ def without_codes(events: Sequence[Event]) -> list[Event]:
         return any(event.name.isdecimal() or event.name.startswith(f"{name}/") for name in beside)
 
     return [event for event in events if not is_code(event)]
-
-
-def _subtract(spans: list[tuple[int, int]], holes: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
-    for start, stop in spans:
-        for low, high in sorted(hole for hole in holes if hole[0] < stop and hole[1] > start):
-            if low > start:
-                yield start, low
-            start = max(start, high)
-        if stop > start:
-            yield start, stop

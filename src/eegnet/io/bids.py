@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from eegnet.io.units import microvolts_in
 
 _EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
 _ENTITY = re.compile(r"[a-z]+-[^_]+")
+_MOST_ENTITIES = 8
 _BIDS_FOLDER = re.compile(r"(sub|ses)-.+|i?eeg|meg")
 
 
@@ -47,14 +49,12 @@ def _descriptions(recording: Path) -> list[Path]:
 def _applicable(recording: Path, ending: str) -> list[Path]:
     """Sidecars whose entities are all the recording's, from the most general to the most specific."""
     stem = re.sub(r"(_i?eeg|_meg)?\.[^.]+(\.gz)?$", "", recording.name)
-    entities = set(filter(_ENTITY.fullmatch, stem.split("_")))
-    found = []
-    for folder in _levels(recording) if stem.startswith("sub-") else []:
-        names = [name for name in os.listdir(folder) if name == ending or name.endswith(f"_{ending}")]
-        found += [folder / name for name in sorted(names, key=len) if set(name.split("_")[:-1]) <= entities]
-    own = recording.with_name(f"{stem}_{ending}")
-    is_new = own.is_file() and own.name not in [path.name for path in found]
-    return [path for path in found + [own] * is_new if path.name != recording.name]
+    entities = list(filter(_ENTITY.fullmatch, stem.split("_")))[:_MOST_ENTITIES]
+    subsets = [subset for size in range(len(entities) + 1) for subset in combinations(entities, size)]
+    folders = _levels(recording) if stem.startswith("sub-") else []
+    paths = [folder / "_".join([*subset, ending]) for folder in folders for subset in subsets]
+    paths.append(Path(os.path.abspath(recording)).with_name(f"{stem}_{ending}"))
+    return [path for path in dict.fromkeys(paths) if path.name != recording.name and os.path.lexists(path)]
 
 
 def _levels(recording: Path) -> list[Path]:

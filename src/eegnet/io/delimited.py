@@ -31,7 +31,8 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str, bool]:
         text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
         require("\0" not in text, "is not a text file. Save it as CSV, or give it its true extension.")
         return text, not (marked or encoding) and name != "utf-8"
-    raise EEGNetError(f"is not valid {marked or encoding} text. Save it as UTF-8, or correct data.encoding.")
+    remedy = "Save it as UTF-8." if marked else "Correct data.encoding, or save it as UTF-8 and leave that unset."
+    raise EEGNetError(f"is not valid {marked or encoding} text. {remedy}")
 
 
 def split(text: str, delimiter: str) -> list[list[str]]:

@@ -3,7 +3,7 @@
 import re
 import statistics
 from collections.abc import Callable, Iterator
-from datetime import date
+from datetime import date, datetime, time
 from pathlib import Path
 
 import edfio
@@ -126,8 +126,39 @@ def _record_batches(path: Path, header: Header) -> Iterator[np.ndarray]:
             yield np.frombuffer(file.read(count * header.record_bytes), np.uint8).reshape(count, -1)
 
 
+def read_scoring(path: Path, recording: Path) -> list[Event]:
+    """The events of a file that holds only annotations, on the clock of the recording that they describe."""
+    header = read_header(path, need_signals=False)
+    found = _annotation_lists(path, header)[1]
+    if recording.suffix.lower() not in (".edf", ".bdf", ".rec"):
+        return found
+    theirs = read_header(recording)
+    delay = _delay(header.start, theirs.start)
+    onsets = _record_onsets(theirs, _annotation_lists(recording, theirs)[0], 1e-3)
+    return _without_gaps([event._replace(onset=event.onset + delay) for event in found], onsets, theirs)
+
+
+def _delay(start: str, since: str) -> float:
+    """Seconds between two headers' start times; 0 where one is unreadable or was anonymised."""
+    try:
+        later, earlier = (datetime.strptime(text, "%d.%m.%y%H.%M.%S") for text in (start, since))
+    except ValueError:
+        return 0.0
+    delay = (later - earlier).total_seconds()
+    return delay if abs(delay) < 24 * 3600 and time.min not in (later.time(), earlier.time()) else 0.0
+
+
 def _annotations(path: Path, header: Header, sfreq: float) -> tuple[list[Event], list[float]]:
-    """Events and gaps. Read here because neither library reports when each record starts."""
+    """Events and gaps."""
+    starts, found = _annotation_lists(path, header)
+    tolerance = max(0.5 / sfreq, 1e-3)
+    onsets = _record_onsets(header, starts, tolerance)
+    after_gaps = np.flatnonzero(np.diff(onsets) > header.record_seconds + tolerance) + 1
+    return _without_gaps(found, onsets, header), (after_gaps * header.record_seconds).tolist()
+
+
+def _annotation_lists(path: Path, header: Header) -> tuple[list[float], list[Event]]:
+    """When each record starts, which neither library reports, and the annotations."""
     edges = np.cumsum([0, *(signal.per_record * header.bytes_per_sample for signal in header.signals)])
     columns = [slice(*edges[i : i + 2]) for i, signal in enumerate(header.signals) if signal.is_annotations]
     starts, found = [], []
@@ -137,26 +168,28 @@ def _annotations(path: Path, header: Header, sfreq: float) -> tuple[list[Event],
             starts.append(_seconds(lists[0][0]) if lists and lists[0][2].startswith(b"\x14") else np.nan)
             for onset, duration, texts in lists:
                 names = (decode(text).strip() for text in texts.split(b"\x14"))
-                found += [(_seconds(onset), _seconds(duration), name) for name in names if name]
+                found += [Event(_seconds(onset), _seconds(duration), name) for name in names if name]
+    return starts, found
 
-    joined = np.arange(header.records) * header.record_seconds
-    tolerance = max(0.5 / sfreq, 1e-3)
+
+def _record_onsets(header: Header, starts: list[float], tolerance: float) -> np.ndarray:
     onsets = np.array(starts)
-    if not starts or np.isnan(onsets).any() or (np.diff(onsets) < header.record_seconds - tolerance).any():
-        require(
-            not header.discontinuous,
-            "is marked discontinuous (EDF+D), but its records' start times are missing or overlap, "
-            "so its gaps cannot be found. Export it again as continuous EDF.",
-        )
-        onsets = joined
-    gaps = joined[1:][np.diff(onsets) > header.record_seconds + tolerance]
+    if starts and not np.isnan(onsets).any() and (np.diff(onsets) >= header.record_seconds - tolerance).all():
+        return onsets
+    require(
+        not header.discontinuous,
+        "is marked discontinuous (EDF+D), but its records' start times are missing or overlap, "
+        "so its gaps cannot be found. Export it again as continuous EDF.",
+    )
+    return np.arange(header.records) * header.record_seconds
 
-    def without_gaps(time: float) -> float:
-        record = max(0, int(np.searchsorted(onsets, time, "right")) - 1)
-        return float(joined[record] + min(time - onsets[record], header.record_seconds))
 
-    events = [Event(without_gaps(t), round(without_gaps(t + d) - without_gaps(t), 9), name) for t, d, name in found]
-    return events, gaps.tolist()
+def _without_gaps(events: list[Event], onsets: np.ndarray, header: Header) -> list[Event]:
+    def moved(seconds: float) -> float:
+        record = max(0, int(np.searchsorted(onsets, seconds, "right")) - 1)
+        return float(record * header.record_seconds + min(seconds - onsets[record], header.record_seconds))
+
+    return [Event(moved(t), round(moved(t + duration) - moved(t), 9), name) for t, duration, name in events]
 
 
 def _seconds(raw: bytes) -> float:

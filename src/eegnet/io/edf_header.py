@@ -79,7 +79,14 @@ def _count(raw: bytes, what: str) -> int:
     return int(value)
 
 
-def read_header(path: Path) -> Header:
+def holds_only_annotations(path: Path) -> bool:
+    try:
+        return all(signal.is_annotations for signal in read_header(path, need_signals=False).signals)
+    except EEGNetError:
+        return False
+
+
+def read_header(path: Path, need_signals: bool = True) -> Header:
     size = path.stat().st_size
     with path.open("rb") as file:
         fixed = file.read(_BLOCK)
@@ -94,11 +101,15 @@ def read_header(path: Path) -> Header:
     signals = [_signal(table, n, i) for i in range(n)]
     require(any(s.per_record for s in signals), "holds no signals. Export it again.")
     require(
-        not all(signal.is_annotations for signal in signals),
-        "holds annotations only and no signals, as a hypnogram does. Use the recording that belongs to it.",
+        not (need_signals and all(signal.is_annotations for signal in signals)),
+        "holds annotations only and no signals, as a hypnogram does. "
+        "Put it beside its recording NAME.edf as NAME_hypnogram.edf, and use the recording.",
     )
     record_seconds = _number(fixed[244:252])
-    require(record_seconds > 0, f"has a damaged header: a record lasts {_text(fixed[244:252])!r} s. Export it again.")
+    require(
+        record_seconds > 0 or not need_signals,
+        f"has a damaged header: a record lasts {_text(fixed[244:252])!r} s. Export it again.",
+    )
 
     width = 3 if is_bdf else 2
     record_bytes = width * sum(signal.per_record for signal in signals)

@@ -154,25 +154,3 @@ def _facts(info: Any) -> dict[str, str]:
         prefilter=" ".join(filters),
         patient=str(subject.get("his_id") or subject.get("id") or ""),
     )
-
-
-def companions(path: Path) -> list[Path]:
-    """Other files that hold part of the recording."""
-    suffix = path.suffix.lower()
-    if suffix == ".vhdr":
-        names = re.findall(rb"(?im)^(?:Data|Marker)File=(.+?)\s*$", path.read_bytes())
-        found = [path.with_name(Path(name.decode(errors="replace")).name) for name in names]
-        found += [path.with_suffix(ending) for ending in (".eeg", ".dat", ".vmrk")]
-    elif suffix == ".set":  # the data file is named inside the MATLAB file, and is nearly always this one
-        found = [path.with_suffix(".fdt")] if path.with_suffix(".fdt").exists() else sorted(path.parent.glob("*.fdt"))
-    elif suffix == ".fif":
-        found = sorted(other for other in path.parent.glob("*.fif") if first_part(other) == path and other != path)
-    else:
-        found = []
-    return [other for other in dict.fromkeys(found) if other.is_file()]
-
-
-def first_part(path: Path) -> Path:
-    """MNE splits a large FIF into x.fif, x-1.fif, ... or x_split-01_eeg.fif, ..., and reads them all from the first."""
-    first = path.with_name(re.sub(r"(?<=raw|eeg|meg)-\d+(?=\.fif$)", "", re.sub(r"_split-\d+", "_split-01", path.name)))
-    return first if path.suffix == ".fif" and first.exists() else path

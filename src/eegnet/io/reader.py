@@ -11,13 +11,11 @@ import numpy as np
 import torch
 
 from eegnet.errors import EEGNetError, listed, require, unknown, warn
-from eegnet.io import bids, eeglab, limits, mne_formats, picking
+from eegnet.io import bids, formats, limits, picking
+from eegnet.io.annotation_files import annotation_files, events_beside
 from eegnet.io.recording import Recording
 from eegnet.io.source import CONVENTIONAL_UNIT, Event, Source, is_bad, is_gap
 from eegnet.io.units import microvolts_in
-
-EEG_SUFFIXES = (".edf", ".bdf", ".set", ".vhdr", ".fif", ".fif.gz", ".eea")
-PLAIN_SUFFIXES = (".csv", ".tsv", ".txt", ".npy")
 
 
 def read(
@@ -37,7 +35,9 @@ def read(
     if unit is not None and microvolts_in(unit) is None:
         raise unknown("unit", unit, ["uV", "mV", "V", "nV"])
     try:
-        with closing(_open(path, sfreq)) as source:
+        check_present(path)
+        with closing(formats.open_source(path, sfreq)) as source:
+            source.events += [event for event in events_beside(path, source.warnings) if event not in source.events]
             bids.apply_sidecars(source, path, unit_given=unit is not None)
             recording = from_source(source, [channels] if isinstance(channels, str) else channels, references, unit)
     except EEGNetError as error:
@@ -58,7 +58,7 @@ def from_source(
 
 def files_of(path: Path) -> list[Path]:
     """Every file whose content shapes the recording."""
-    return [path, *mne_formats.companions(path), *bids.sidecars(path)]
+    return [*formats.parts(path), *annotation_files(path), *bids.sidecars(path)]
 
 
 def check_present(path: Path) -> None:
@@ -66,6 +66,9 @@ def check_present(path: Path) -> None:
     if path.is_symlink() and not path.exists():
         raise EEGNetError(annex if "annex" in os.readlink(path) else "is a link to a file that does not exist.")
     require(path.exists(), "does not exist. Check the path.")
+    if formats.is_bundle(path):
+        require(formats.parts(path), "is an MFF folder with no recording in it. Copy it again, whole.")
+        return
     require(path.is_file(), "is not a file. Give the path of one recording.")
     with path.open("rb") as file:
         start = file.read(200)
@@ -74,28 +77,6 @@ def check_present(path: Path) -> None:
         not start.startswith(b"version https://git-lfs"), "is a Git LFS pointer, not the recording. Run `git lfs pull`."
     )
     require(not re.match(rb"(\.\./)*(\.git)?/annex/objects/", start), annex)
-
-
-def _open(path: Path, sfreq: float | None) -> Source:
-    check_present(path)
-    name = path.name.lower()
-    if name.endswith((".edf", ".bdf", ".rec")):
-        from eegnet.io.edf import open_edf
-
-        return open_edf(path)
-    if name.endswith(".set"):
-        return eeglab.open_eeglab(path)
-    if name.endswith((".vhdr", ".fif", ".fif.gz")):
-        return (mne_formats.open_brainvision if name.endswith(".vhdr") else mne_formats.open_fif)(path)
-    require(
-        name.endswith((".eea", *PLAIN_SUFFIXES)),
-        f"is not of a format that can be read: {listed(EEG_SUFFIXES + PLAIN_SUFFIXES, 20)}. Convert it to EDF.",
-    )
-    from eegnet.io import text_signals
-
-    if name.endswith(".eea"):
-        return text_signals.open_eea(path)
-    return (text_signals.open_npy if name.endswith(".npy") else text_signals.open_text)(path, sfreq)
 
 
 def _assemble(source: Source, channels: Sequence[str] | None, references: Sequence[str], unit: str | None) -> Recording:

@@ -22,6 +22,7 @@ _KINDS = {kind: re.compile(rf"(?<![a-z])({words})(?![a-z])", re.IGNORECASE) for 
 _FEWEST_TO_JUDGE = 50
 _MOST_LEVELS = 8
 _UNIX_SECONDS = (6e8, 4e9)  # 1989 to 2096
+_LONGEST_SECONDS = 1e7
 
 
 def kind_by_name(label: str) -> str | None:
@@ -39,9 +40,14 @@ def is_counter(values: np.ndarray) -> bool:
 
 def unix_unit(values: np.ndarray) -> float | None:
     """Seconds in one unit of the values, if they are Unix times."""
-    low, high = _UNIX_SECONDS
-    fitting = (unit for unit in (1, 1e-3, 1e-6, 1e-9) if low < values.min() * unit <= values.max() * unit < high)
-    return next(fitting, None) if len(values) > 1 and values[-1] > values[0] else None
+    known = values[np.isfinite(values)]
+    if len(known) < 2 or known[-1] <= known[0]:
+        return None
+    first, last = float(known.min()), float(known.max())
+    for unit in (1, 1e-3, 1e-6, 1e-9):
+        if _UNIX_SECONDS[0] < first * unit < _UNIX_SECONDS[1] and (last - first) * unit < _LONGEST_SECONDS:
+            return unit if np.mean(np.diff(known) >= 0) > 0.8 else None
+    return None
 
 
 def kind_by_behaviour(values: np.ndarray, is_voltage: bool) -> str | None:
