@@ -43,11 +43,11 @@ def test_svm_agrees_with_svc_on_real_held_out_windows(real, folder, options, ker
     study = study_of(real / folder, {"band_power": {"log": True}}, seconds=8, **options)
     held_out = study.data.subjects % 4 == 0
     train, test = study.data.for_training(np.flatnonzero(~held_out)), study.data.inputs.take(np.flatnonzero(held_out))
-    classifier = fitter_of(study, head={"name": "svm", "kernel": kernel}).fit(train, 0).classifier
-    steps = classifier.members[0].steps
+    predictor = fitter_of(study, head={"name": "svm", "kernel": kernel}).fit(train, 0).predictor
+    steps = predictor.members[0].steps
     x_train, x_test = (steps.reduce(steps.standardise(inputs.columns)).numpy() for inputs in (train.inputs, test))
     theirs = SVC(kernel=kernel).fit(x_train, train.labels, train.weights()).predict(x_test)
-    assert np.mean(classifier.probabilities(test, torch.device("cpu"))[0].argmax(1) == theirs) >= 0.97
+    assert np.mean(predictor.outputs(test, torch.device("cpu"))[0].argmax(1) == theirs) >= 0.97
 
 
 def test_logistic_regression_equals_scikit_learns(rng):
@@ -69,15 +69,45 @@ def test_class_weights_move_the_decision(cohort):
     train = study.data.for_training(np.arange(len(study.data)))
     for favoured in (0, 1):
         head = {"name": "svm", "C": 0.01, "class_weight": {study.classes[favoured]: 20}}
-        probabilities = (
-            fitter_of(study, head=head).fit(train, 0).classifier.probabilities(train.inputs, torch.device("cpu"))
-        )
+        probabilities = fitter_of(study, head=head).fit(train, 0).predictor.outputs(train.inputs, torch.device("cpu"))
         assert (probabilities[0].argmax(1) == favoured).all()
 
 
 def test_selection_keeps_the_telling_columns(cohort):
     study = study_of(cohort)
-    classifier = (
-        fitter_of(study, select={"k": 4}).fit(study.data.for_training(np.arange(len(study.data))), 0).classifier
-    )
-    assert {study.layout.columns[i].part for i in classifier.members[0].steps.kept} <= {"theta", "alpha"}
+    predictor = fitter_of(study, select={"k": 4}).fit(study.data.for_training(np.arange(len(study.data))), 0).predictor
+    assert {study.layout.columns[i].part for i in predictor.members[0].steps.kept} <= {"theta", "alpha"}
+
+
+def awkward(kind, rng, sizes):
+    labels = np.repeat([0, 1], sizes)
+    x = rng.standard_normal((len(labels), 8))
+    if kind == "duplicates":
+        x[-3:] = x[:3]  # under the other label
+        x[3:6] = x[6:9]
+    if kind == "constant":
+        x[:] = 3.0
+    return x.astype(np.float32), labels, len(labels) / 2 / np.bincount(labels)[labels]
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear"])
+@pytest.mark.parametrize("sizes", [(28, 35), (35, 28), (11, 13), (30, 30)])
+@pytest.mark.parametrize("kind", ["noise", "duplicates", "constant"])
+@pytest.mark.parametrize("C", [1e-5, 1e-3])
+def test_svm_equals_scikit_learns_where_every_coefficient_is_at_its_bound(rng, kernel, sizes, kind, C):
+    x, labels, weights = awkward(kind, rng, sizes)
+    # Whole weights and a power of two for C: LIBSVM's own sums are then exact, so none of its coefficients is free.
+    whole, exact_C = np.array(sizes[::-1], float)[labels], 2.0 ** np.round(np.log2(C / 30))
+    theirs = SVC(C=exact_C, kernel=kernel).fit(x, labels, whole)
+    assert_allclose(np.abs(theirs.dual_coef_[0]), exact_C * whole[theirs.support_])
+    ours = solved(SVM(2, kernel, exact_C * whole.mean()), x, labels, weights).margins(torch.tensor(x))
+    assert_allclose(-ours[:, 0], theirs.decision_function(x), atol=C / 100)
+
+
+@pytest.mark.parametrize("kind", ["noise", "duplicates", "constant"])
+@pytest.mark.parametrize("C", [1e3, 1e6, 1e9])
+def test_svm_equals_scikit_learns_for_huge_C(rng, kind, C):
+    x, labels, _ = awkward(kind, rng, (30, 30))
+    new = np.r_[x, rng.standard_normal((20, 8)).astype(np.float32)]
+    ours = solved(SVM(2, "rbf", C), x, labels, np.ones(60)).margins(torch.tensor(new))
+    assert_allclose(-ours[:, 0], SVC(C=C).fit(x, labels).decision_function(new), atol=0.02)

@@ -8,16 +8,14 @@ from support import CHANNELS, metrics, rhythmic, write_edf
 
 import eegnet
 from eegnet import EEGNetError
+from eegnet.config.composing import CONF
 from eegnet.dsp.filters import resample
-from eegnet.training.saved import Model
-from eegnet.workflows.config import CONF
+from eegnet.models import catalogue
+from eegnet.training.model import Model
 
-HEADS = [f"head={path.stem}" for path in sorted((CONF / "head").iterdir()) if path.stem != "common"]
-ENCODERS = [
-    f"features=none encoder={path.stem} head=logistic augment=resting"
-    for path in sorted((CONF / "encoder").iterdir())
-    if path.stem != "none"
-]
+CLASSIFIERS = {name for name, head in catalogue.HEADS.entries.items() if "classification" in head.tasks}
+HEADS = [f"head={name}" for name in sorted(CLASSIFIERS | {path.stem for path in (CONF / "head").iterdir()})]
+ENCODERS = [f"features=none encoder={name} head=logistic augment=resting" for name in catalogue.ENCODERS.entries]
 OTHERS = [
     "head.kernel=linear pool=true calibrate=true select.k=9",
     "encoder=eegnet",
@@ -60,6 +58,22 @@ def test_prediction_matches_channels_by_name_resamples_and_names_what_is_missing
     assert other["probability"] == pytest.approx(plain["probability"], abs=0.01)
     assert "short.edf has no channel O2" in run.err
     assert "ill" in cli("predict", "out", "new/plain.edf").out
+
+
+@pytest.mark.parametrize(
+    ("words", "said", "prevalence"),
+    [
+        ("calibrate=false", "is not a probability", 0.5),
+        ("calibrate=true", "was calibrated", 0.5),
+        ("head.class_weight={ill:3}", "75% ill", 0.75),
+    ],
+)
+def test_predict_says_whether_its_number_is_a_probability_and_for_whom(train, cli, cohort, words, said, prevalence):
+    train("features=spectral", words)
+    assert said in cli("predict", "out", cohort / "ill/p01.edf").out
+    (answer,) = json.loads(cli("predict", "out", cohort / "ill/p01.edf", "--json").out)
+    assert (answer["calibrated"], answer["prevalence"]["ill"]) == (words == "calibrate=true", prevalence)
+    assert answer["probability"] == answer["probabilities"]["ill"]
 
 
 def test_a_users_encoder_is_imported_from_a_model_only_on_trust(train, cli, cohort, monkeypatch):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -73,13 +74,21 @@ class Network(nn.Module):
         self.classifier = head.classifier(self.width)
         self.train()
 
-    def fit_scales(self, train: TrainingSet, generator: torch.Generator) -> None:
-        drawn = torch.multinomial(torch.from_numpy(train.weights()), _SAMPLED_WINDOWS, True, generator=generator)
+    def fit_scales(self, train: TrainingSet, weights: np.ndarray, generator: torch.Generator) -> None:
+        drawn = torch.multinomial(torch.from_numpy(weights), _SAMPLED_WINDOWS, True, generator=generator)
         sample = Batch.of(train.inputs, drawn.numpy())
         for scale, values in zip(self.map_scales, sample.maps):
             scale.fit(values)
         if self.encoder is not None:
             self.signal_scale.fit(sample.signals)
+
+    def deal_outputs(self, labels: np.ndarray) -> None:
+        """Hand the random output weights to the classes in the order they appear, which their names do not affect."""
+        places = np.argsort(np.argsort(np.unique(labels, return_index=True)[1]))
+        layers = [layer for layer in self.classifier.modules() if isinstance(layer, nn.Linear)]
+        if layers and layers[-1].out_features == len(places):
+            for parameter in layers[-1].parameters():
+                parameter.data = parameter.data[places]
 
     def embed(self, batch: Batch) -> Tensor:
         parts = [batch.columns]

@@ -1,4 +1,4 @@
-"""Figures of classification results."""
+"""Figures of scored runs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,11 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from eegnet.experiments.results import Result
 from eegnet.report.page import COLOURS, panels, short
-from eegnet.report.result import Result
 from eegnet.report.scalp import placeable, scalp_map
+from eegnet.report.wording import metric_name
+from eegnet.stats.intervals import Estimate
 
-_CALIBRATION_BINS = 5
+_CALIBRATION_BINS, _MOST_BARS = 5, 20
 
 
 def ranking(results: Sequence[Result]) -> Figure:
@@ -21,9 +23,9 @@ def ranking(results: Sequence[Result]) -> Figure:
         axis.errorbar(
             value, row, xerr=[[value - low], [high - value]], fmt="o", capsize=3, color=COLOURS[row % len(COLOURS)]
         )
-    axis.axvline(1 / len(results[0].classes), color="#999", ls="--", lw=1)
+    axis.axvline(results[0].task.chance, color="#999", ls="--", lw=1)
     axis.set_yticks(range(len(results)), [short(result.name, 50) for result in results])
-    axis.set(xlabel="balanced accuracy", ylim=(len(results) - 0.5, -0.5), xlim=(None, 1.01))
+    axis.set(xlabel=metric_name(results[0].task.headline), ylim=(len(results) - 0.5, -0.5), xlim=(None, 1.01))
     return figure
 
 
@@ -32,8 +34,8 @@ def _curves(results: Sequence[Result]) -> list[tuple[str, np.ndarray, np.ndarray
     curves = []
     for result in results:
         units, classes, positive = result.units, result.classes, result.metrics["positive"]
-        truth = np.broadcast_to(units.labels, units.tested.shape)[units.tested][:, None] == np.arange(len(classes))
-        p = units.probabilities[units.tested]
+        truth = np.broadcast_to(units.targets, units.tested.shape)[units.tested][:, None] == np.arange(len(classes))
+        p = units.outputs[units.tested]
         if positive is not None:
             curves.append((result.name, truth[:, classes.index(positive)], p[:, classes.index(positive)]))
         elif len(results) == 1:
@@ -55,7 +57,11 @@ def roc_and_calibration(results: Sequence[Result]) -> Figure:
     for axis in (roc, calibration):
         axis.plot([0, 1], [0, 1], color="#999", ls="--", lw=1)
     roc.set(title="ROC", xlabel="1 − specificity", ylabel="sensitivity")
-    calibration.set(title="Calibration", xlabel="predicted probability", ylabel="observed share")
+    calibration.set(
+        title="Calibration",
+        xlabel="predicted probability" if results[0].metrics["calibrated"] else "score",
+        ylabel="observed share",
+    )
     if len(curves) > 1:
         roc.legend(loc="lower right", fontsize=8)
     return figure
@@ -85,13 +91,13 @@ def confusions(matrices: Sequence[tuple[str, list[str], list[list[int]]]]) -> Fi
 
 def true_class_probabilities(result: Result) -> np.ndarray:
     """For each unit, averaged over the repeats that tested it; NaN where none did."""
-    own = result.units.probabilities[:, np.arange(len(result.subjects)), result.units.labels]
+    own = result.units.outputs[:, np.arange(len(result.subjects)), result.units.targets]
     return np.ma.masked_invalid(own).mean(0).filled(np.nan)
 
 
 def subject_scores(result: Result) -> Figure:
     figure, (axis,) = panels(1, (9.5, 3.4))
-    own, labels = true_class_probabilities(result), result.units.labels
+    own, labels = true_class_probabilities(result), result.units.targets
     order = np.array([unit for unit in np.lexsort((own, labels)) if not np.isnan(own[unit])])
     for k, name in enumerate(result.classes):
         places = np.flatnonzero(labels[order] == k)
@@ -104,8 +110,20 @@ def subject_scores(result: Result) -> Figure:
         rotation=90,
         fontsize=6,
     )
-    axis.set(ylabel="probability of the true class", ylim=(-0.02, 1.02), xlim=(-1, len(order)))
+    axis.set(ylabel="score of the true class", ylim=(-0.02, 1.02), xlim=(-1, len(order)))
     figure.legend(loc="outside upper center", ncols=min(6, len(result.classes)))
+    return figure
+
+
+def predicted_against_true(results: Sequence[Result]) -> Figure:
+    figure, axes = panels(len(results), (4.2, 4) if len(results) == 1 else (3.2, 3.2), per_row=3)
+    for axis, result in zip(axes, results):
+        tested, target = result.units.tested.any(0), short(result.metrics["target"], 24)
+        true, predicted = result.units.targets[tested], np.nanmean(result.units.outputs[:, tested, 0], 0)
+        ends = [min(true.min(), predicted.min()), max(true.max(), predicted.max())]
+        axis.plot(ends, ends, color="#999", ls="--", lw=1)
+        axis.plot(true, predicted, "o", ms=4, alpha=0.7)
+        axis.set(title=short(result.name, 36), xlabel=f"true {target}", ylabel=f"predicted {target}", aspect="equal")
     return figure
 
 
@@ -136,30 +154,35 @@ def learning_curves(stages: Sequence[tuple[str, list[dict[str, list[float]]]]]) 
     return figure
 
 
-def importance(found: dict[str, dict[str, float]]) -> Figure:
-    figure, axes = panels(len(found), (3.2, 2.9))
-    for axis, (kind, values) in zip(axes, found.items()):
+def importance(found: dict[str, dict[str, Estimate]]) -> Figure:
+    tallest = min(_MOST_BARS, max(map(len, found.values())))
+    on_scalp = placeable(found.get("electrode", {}))
+    figure, axes = panels(len(found) + on_scalp, (2.6, max(2.6, 0.9 + 0.14 * tallest)))
+    for axis, (kind, rises) in zip(axes, found.items()):
         axis.set_title({"family": "feature families", "band": "bands", "electrode": "electrodes"}[kind])
-        if kind == "electrode" and placeable(values):
-            limit = max(map(abs, values.values())) or 1
-            figure.colorbar(scalp_map(axis, values, limit, labelled=True), ax=axis, shrink=0.7)
-        else:
-            _bars(axis, dict(list(values.items())[:20]))
+        largest = sorted(rises, key=lambda name: -rises[name]["value"])[:_MOST_BARS]
+        _bars(axis, {name: rises[name] for name in (rises if kind == "band" else largest)})
+    if on_scalp:
+        values = {name: rise["value"] for name, rise in found["electrode"].items()}
+        limit = max(map(abs, values.values())) or 1
+        figure.colorbar(scalp_map(axes[-1], values, limit, labelled=True), ax=axes[-1], location="bottom", shrink=0.8)
     return figure
 
 
-def _bars(axis: Any, values: dict[str, float]) -> None:
-    axis.barh(range(len(values)), list(values.values()), height=0.6)
-    axis.set_yticks(range(len(values)), [short(name, 20) for name in values])
+def _bars(axis: Any, rises: dict[str, Estimate]) -> None:
+    low, value, high = ([rise[key] for rise in rises.values()] for key in ("low", "value", "high"))
+    axis.barh(range(len(rises)), value, height=0.6, color=COLOURS[5])
+    axis.hlines(range(len(rises)), low, high, color="#222", lw=1)
+    axis.set_yticks(range(len(rises)), [short(name, 20) for name in rises], fontsize=8)
     axis.axvline(0, color="#333", lw=0.8)
     axis.xaxis.set_major_locator(MaxNLocator(3))
-    axis.set(xlabel="rise in Brier score", ylim=(len(values) - 0.5, -0.5))
+    axis.set(xlabel="rise in loss", ylim=(len(rises) - 0.5, -0.5))
 
 
-def permutations(check: dict[str, Any]) -> Figure:
+def permutations(check: dict[str, Any], metric: str) -> Figure:
     figure, (axis,) = panels(1, (5, 2.4))
-    axis.hist(check["null"], np.linspace(0, 1, 41), label="shuffled labels")
+    axis.hist(check["null"], np.linspace(min(0, *check["null"]), 1, 41), label="shuffled labels")
     axis.axvline(check["observed"], color=COLOURS[1], label="true labels")
-    axis.set(xlabel="balanced accuracy", ylabel="shuffles")
+    axis.set(xlabel=metric, ylabel="shuffles")
     axis.legend(loc="upper left")
     return figure
