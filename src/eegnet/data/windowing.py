@@ -1,5 +1,6 @@
 """Where in a recording the windows lie. No window spans a gap."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,6 +9,8 @@ from typing import NamedTuple
 from eegnet.data.settings import EventSettings, grouping
 from eegnet.io.source import Event, is_bad
 from eegnet.io.spans import subtract
+
+_BRAINVISION_STIMULUS = re.compile(r"(?:stimulus/)?s\s*(\d+)", re.IGNORECASE)
 
 
 class Placed(NamedTuple):
@@ -36,9 +39,7 @@ def place_windows(
     events = [event for event in events if not is_bad(event.name)]
     if choice.names is None:
         events = without_codes(events)
-    names = {event.name.casefold(): event.name for event in reversed(events)}
-    if choice.names is not None:
-        names = {old.casefold(): new for new, olds in grouping(choice.names, "events.names").items() for old in olds}
+    names = _chosen_names(events, choice)
 
     if choice.epoch is not None:
         starts = [(round((e.onset + choice.epoch[0]) * sfreq), names.get(e.name.casefold())) for e in events]
@@ -65,6 +66,22 @@ def place_windows(
         for low, high in subtract([(max(a, start), min(b, stop)) for a, b in usable], disputed):
             placed |= {Placed(first, name) for first in range(low, high - size + 1, hop)}
     return sorted(placed)
+
+
+def _chosen_names(events: Sequence[Event], choice: EventSettings) -> dict[str, str]:
+    """An event's name in lower case -> the name that its windows get."""
+    present = {event.name.casefold(): event.name for event in reversed(events)}
+    if choice.names is None:
+        return present
+    names = {old.casefold(): new for new, olds in grouping(choice.names, "events.names").items() for old in olds}
+    # BrainVision's `Stimulus/S  1` is hard to type, so `S1` and `1` choose it where no event has that very name.
+    by_code = {_stimulus_code(old) or old: new for old, new in names.items() if old not in present}
+    return {name: by_code[code] for name in present if (code := _stimulus_code(name)) in by_code} | names
+
+
+def _stimulus_code(name: str) -> str:
+    match = _BRAINVISION_STIMULUS.fullmatch(name)
+    return match[1] if match else ""
 
 
 def without_codes(events: Sequence[Event]) -> list[Event]:

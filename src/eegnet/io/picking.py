@@ -16,6 +16,8 @@ from eegnet.io.units import microvolts_in
 
 _FEWEST_IN_A_SERIES = 4
 _FEWEST_IN_A_NET = 8
+_EAR = re.compile(r"^(left|right)[ _]?(ear|mastoid)$", re.IGNORECASE)
+_EAR_REASON = "an ear or mastoid electrode"
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,9 @@ def _outside_montage(source: Source, candidates: list[int], standard: list[str |
     named = max(len(unipolar), len(bipolar))
     if not named or _is_net([labels[i] for i in others], named):
         called_eeg = [i for i in others if labels[i].lower().startswith("eeg")]
-        return {i: "not labelled EEG, as others are" for i in others if called_eeg and i not in called_eeg}
+        ears = [i for i in others if _EAR.search(labels[i]) and len(others) > _FEWEST_IN_A_NET]
+        unlabelled = [i for i in others if called_eeg and i not in called_eeg]
+        return dict.fromkeys(unlabelled, "not labelled EEG, as others are") | dict.fromkeys(ears, _EAR_REASON)
     if len(others) >= max(_FEWEST_IN_A_NET, 3 * named):
         source.warnings.append(
             f"only {named} channels have electrode names, and {listed(labels[i] for i in others)} were left out; "
@@ -123,7 +127,7 @@ def _outside_montage(source: Source, candidates: list[int], standard: list[str |
     reasons = dict.fromkeys(others, "not a scalp electrode's name")
     for i in candidates:
         if not standard[i] and channels.electrode(channels.split_label(labels[i])[0] or "", ears=True):
-            reasons[i] = "an ear or mastoid electrode"
+            reasons[i] = _EAR_REASON
     if len(unipolar) >= len(bipolar):
         return reasons | dict.fromkeys(bipolar, "bipolar, among referential channels")
     return reasons | dict.fromkeys(unipolar, "referential, among bipolar channels")

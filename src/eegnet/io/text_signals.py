@@ -27,8 +27,11 @@ _MARKER_COLUMN = re.compile(
     re.IGNORECASE,
 )
 _COUNTER_COLUMN = re.compile(r"|#|index|idx|n|row|samples?([ _]?(index|number|no))?|unnamed: \d+", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"\d:\d\d:\d\d")
 _NUMBERED = r"([ _.-]?(id\w*|no|nr|num\w*|code|name))?"
-_PERSON_COLUMN = re.compile(rf"(participant|subject|subj|sub|patient|person|user){_NUMBERED}|[ps]?id", re.IGNORECASE)
+_PERSON_COLUMN = re.compile(
+    rf"(participant|subject|subj|sub|patient|person|user|child|volunteer){_NUMBERED}|[ps]?id|name", re.IGNORECASE
+)
 _PIECE_COLUMN = re.compile(rf"(trial|epoch|segment|session|run|recording|file){_NUMBERED}", re.IGNORECASE)
 
 
@@ -46,9 +49,24 @@ def open_text(path: Path, sfreq: float | None) -> Source:
     if not layout.names:
         return _unnamed(table.columns(table.width), sfreq)
     rows = table.columns(len(layout.names))
+    _refuse_stacked_channels(layout.names, rows)
     if problem := _several_people(layout.names, rows):
         raise EEGNetError(problem)
     return _source(rows, layout, sfreq)
+
+
+def _refuse_stacked_channels(names: list[str], rows: pd.DataFrame) -> None:
+    """In a "long" table one column names the electrode and another holds every electrode's values."""
+    if any(map(standard_name, names)):
+        return
+    for i, name in enumerate(names):
+        if rows[i].dtype.kind not in "fiu" and _divides(rows[i]):
+            electrodes = [standard_name(str(cell)) is not None for cell in rows[i].dropna().unique()]
+            require(
+                np.mean(electrodes) <= 0.5 or _MARKER_COLUMN.fullmatch(name) or _PERSON_COLUMN.fullmatch(name),
+                f"holds its channels below one another, named in column {name!r}. "
+                "Save it with a column for each channel and a row for each sample.",
+            )
 
 
 def several_people(path: Path) -> str | None:
@@ -81,6 +99,8 @@ def _unnamed(rows: pd.DataFrame, sfreq: float | None) -> Source:
     first = rows.iloc[:, 0].astype(str).str.strip()
     if rows.shape[1] > len(rows) and not any(map(delimited.is_number, first)):
         return source_of_matrix(matrix(rows.iloc[:, 1:]).T, list(first), sfreq)
+    if clocks := [i for i in rows if _TIME_OF_DAY.search(str(rows[i].iloc[0]))]:
+        return _source(rows, Layout([f"ch{i}" for i in rows], time=clocks[0]), sfreq)
     values = channels_first(matrix(rows.dropna(axis=1, how="all")))
     require(
         len(values) == 1 or not _may_be_time(values[0]),

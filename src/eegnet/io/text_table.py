@@ -131,8 +131,18 @@ def _first_row(head: list[list[str]]) -> tuple[int, int]:
     start = next(
         i for i, row in enumerate(head) if _is_data(row) and len(row) == width and sum(map(bool, row)) > filled / 2
     )
+    while (
+        start > 1 and _is_data(head[start - 1]) and len(head[start - 1]) == width and _has_header(head[:start], width)
+    ):
+        start -= 1  # a sample with empty cells, and not a title
     column_numbers = ([str(i + first) for i in range(int(filled))] for first in (0, 1))  # pandas' default header
     return start + (width > 1 and [cell for cell in head[start] if cell] in column_numbers), width
+
+
+def _has_header(rows: list[list[str]], width: int) -> bool:
+    """Whether the last row that is not data names every column."""
+    words = [row for row in rows if not _is_data(row)]
+    return bool(words) and width > 1 and sum(map(bool, words[-1])) == width
 
 
 def _may_be_one_column(above: list[list[str]], rows: list[list[str]]) -> bool:

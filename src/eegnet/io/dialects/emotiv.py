@@ -12,11 +12,12 @@ _MARKER = re.compile(r"(eeg\.)?marker(valueint|_?hardware)?", re.IGNORECASE)
 def recognise(table: TextTable) -> Layout | None:
     cells = [cell.partition(":") for row in table.above for cell in row]
     facts = {key.strip().lower(): value.strip() for key, colon, value in cells if colon}
-    sampling = facts.get("sampling rate") or facts.get("sampling")
-    if "title" not in facts or sampling is None:
+    sampling = facts.get("sampling rate") or facts.get("sampling") or ""
+    has_its_header = any(key.lower() == "eeg.counter" for key, _, _ in cells)  # users often delete the first line
+    if not (has_its_header or ("title" in facts and sampling)):
         return None
     names = facts["labels"].split() if "labels" in facts else table.header()
-    if not names:
+    if not names or not any(map(standard_name, names)):
         return None
     rate = re.match(r"(?:eeg_)?(\d+)", sampling, re.IGNORECASE)  # 128, or eeg_128;mot_32;pow_8
     return Layout(
