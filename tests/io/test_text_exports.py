@@ -122,9 +122,10 @@ def test_openbci_gives_its_exg_channels_at_the_stated_rate(version, count, sfreq
     assert_allclose(recording.data, X[:count], atol=1e-4)
 
 
-def test_brainflow_gives_the_eeg_columns_of_its_board():
+@pytest.mark.parametrize("ending", ["", "\t"], ids=["as written", "trailing separator"])
+def test_brainflow_gives_the_eeg_columns_of_its_board(ending):
     columns = [ROWS % 256, *X[:11], *np.zeros((10, N)), arrivals(250), 5.0 * (ROWS == 500)]
-    recording = read_lines(lines_of(columns, "\t"))
+    recording = read_lines([line + ending for line in lines_of(columns, "\t")])
     assert (recording.sfreq, recording.events) == (250, [Event(2, 0, "5")])
     assert_allclose(recording.data, X[:8], atol=1e-4)
 
@@ -221,3 +222,23 @@ def test_gzipped_text_is_read_and_refused_when_cut_short():
     Path("x.csv.gz").write_bytes(packed[:-100])
     with pytest.raises(EEGNetError, match="damaged gzip"):
         eegnet.read("x.csv.gz")
+
+
+@pytest.mark.parametrize("spelling", ["%H:%M:%S.%f", "%d/%m/%Y %H:%M:%S.%f", "%Y-%m-%dT%H:%M:%S.%fZ"])
+def test_a_clock_runs_on_through_midnight_however_its_date_is_written(spelling):
+    times = (pd.Timestamp("2024-02-01 23:59:55") + pd.to_timedelta(ROWS / 128, "s")).strftime(spelling)
+    recording = read_lines(with_header({"time": times, "Cz": X[0]}))
+    assert (recording.sfreq, recording.seconds, recording.breaks) == (128, 12, [])
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 0"])
+def test_a_damaged_first_row_is_not_taken_for_the_header(cell):
+    columns = {"time": [cell, *ROWS[1:] / 128], "Cz": X[0], "Class": ["ill"] * N, "ID": ["v1"] * N}
+    with pytest.raises(EEGNetError, match=f"line 2, column 'time': '{cell}' is not a time"):
+        read_lines(with_header(columns))
+
+
+def test_marker_names_in_a_guessed_encoding_are_announced():
+    Path("x.csv").write_bytes("\n".join(with_header({"Cz": X[0], "event": ["yeux fermés"] * N})).encode("cp1252"))
+    with pytest.warns(EEGNetWarning, match="not UTF-8"):
+        assert eegnet.read("x.csv", sfreq=128).events == [Event(0, 12, "yeux fermés")]

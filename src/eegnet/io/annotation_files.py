@@ -60,7 +60,7 @@ def _summary(recording: Path) -> Path | None:
 def _tuh_table(recording: Path) -> Path | None:
     """The tables of seizure against background come before those of seizure types."""
     paths = (recording.with_suffix(suffix) for suffix in _TUH_SUFFIXES if recording.suffix.lower() == ".edf")
-    mark = re.compile(r"start[_ ]time\W+stop[_ ]time|version\s*=\s*tse", re.IGNORECASE)
+    mark = re.compile(r"start[_ ]time.*stop[_ ]time|stop[_ ]time.*start[_ ]time|version\s*=\s*tse", re.IGNORECASE)
     return next((path for path in paths if _exists(path) and mark.search(_start(path))), None)
 
 
@@ -104,7 +104,8 @@ def _tuh_events(path: Path) -> list[Event]:
         raise EEGNetError("lacks one of the columns start_time, stop_time and label. Correct it.")
     spans = defaultdict(list)
     for row in (dict(zip(keys[top], cells)) for cells in rows[top + 1 :] if any(cells)):
-        spans[row.get("label") or "event"].append(_span(row.get("start_time", ""), row.get("stop_time", "")))
+        require(row.get("label"), "has a row without a label. Correct or remove that row.")
+        spans[row["label"]].append(_span(row.get("start_time", ""), row.get("stop_time", "")))
     background = union(spans.pop(_TUH_BACKGROUND, []))
     merged = {name: union(parts) for name, parts in spans.items()}
     merged[_TUH_BACKGROUND] = list(subtract(background, [span for parts in spans.values() for span in parts]))

@@ -52,7 +52,10 @@ def open_text(path: Path, sfreq: float | None) -> Source:
     _refuse_stacked_channels(layout.names, rows)
     if problem := _several_people(layout.names, rows):
         raise EEGNetError(problem)
-    return _source(rows, layout, sfreq)
+    source = _source(rows, layout, sfreq)
+    if table.encoding_guessed and not all(event.name.isascii() for event in source.events):
+        source.warnings.append("it is not UTF-8, so its events' names were read as Windows-1252 and may be wrong")
+    return source
 
 
 def _refuse_stacked_channels(names: list[str], rows: pd.DataFrame) -> None:
@@ -120,8 +123,8 @@ def _source(rows: pd.DataFrame, layout: Layout, sfreq: float | None) -> Source:
     layout = _completed(layout, rows)
     names = layout.names
     is_sample = np.ones(len(rows), bool)
-    if layout.event_rows:
-        is_sample = rows.drop(columns=[layout.time, *layout.markers]).notna().any(axis=1).to_numpy()
+    if layout.event_rows and layout.markers:
+        is_sample = (rows[layout.eeg].notna().any(axis=1) | rows[layout.markers].isna().all(axis=1)).to_numpy()
     markers, rows = rows[layout.markers], rows[is_sample]
     warnings: list[str] = []
     rate, breaks = _rate_and_breaks(rows, layout, sfreq, warnings)
@@ -223,7 +226,7 @@ def _run_starts(values: np.ndarray) -> np.ndarray:
 def _marker_events(column: pd.Series, is_sample: np.ndarray, sfreq: float) -> list[Event]:
     """A run of one marker is one event; a single row has no duration."""
     text = column.astype("string").fillna("").str.strip().str.replace(r"^(-?\d+)[.,]0*$", r"\1", regex=True)
-    names = text.to_numpy(str)
+    names = text.str.normalize("NFC").to_numpy(str)
     starts = _run_starts(names)
     edges = np.r_[0, np.cumsum(is_sample)][np.r_[starts, len(names)]]
     runs = zip(edges.tolist(), np.diff(edges).tolist(), names[starts].tolist())

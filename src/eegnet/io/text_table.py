@@ -16,6 +16,7 @@ from eegnet.io import delimited, limits
 
 UNIT = r"[uµμmn]?V"
 _UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{UNIT}|m?s|sec|Hz|g|a\.?u\.?|n/a|-*")
+_COMMENT = re.compile(r"%|#(?!DIV/0!|N/A|VALUE!|NAME\?|REF!|NUM!)")  # a spreadsheet's errors are no comments
 _HEAD_LINES = 300
 _SAMPLE_BYTES = 1 << 16
 _FEWEST_NUMBERS = 300
@@ -27,6 +28,7 @@ class TextTable:
     width: int  # the cells in a usual row
     delimiter: str
     rows: pd.DataFrame  # indexed by line number, with spare columns for rows that are too long
+    encoding_guessed: bool
 
     @property
     def preamble(self) -> str:
@@ -60,7 +62,8 @@ class TextTable:
 
 
 def read_text_table(path: Path) -> TextTable:
-    text = delimited.decode(_content(path))[0].replace("−", "-").replace("\xa0", " ")
+    text, guessed = delimited.decode(_content(path))
+    text = text.replace("−", "-").replace("\xa0", " ")
     delimiter = delimited.sniff_delimiter(text, "\t;,| ")
     head = delimited.split("\n".join(text.split("\n", _HEAD_LINES)[:_HEAD_LINES]), delimiter)
     start, width = _first_row(head)
@@ -85,7 +88,7 @@ def read_text_table(path: Path) -> TextTable:
         raise EEGNetError(f"has rows of unequal length ({str(error).strip()}). Correct that line.") from None
     rows.index += start + 1
     rows.attrs["decimal"] = "," if comma else "."
-    return TextTable(above, width, delimiter, rows.dropna(how="all"))
+    return TextTable(above, width, delimiter, rows.dropna(how="all"), guessed)
 
 
 def looks_like_signal(path: Path) -> bool:
@@ -117,9 +120,7 @@ def _content(path: Path) -> bytes:
 
 def _is_data(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
-    return (
-        bool(cells) and not cells[0].startswith(("#", "%")) and 2 * sum(map(delimited.is_number, cells)) >= len(cells)
-    )
+    return bool(cells) and not _COMMENT.match(cells[0]) and 2 * sum(map(delimited.is_number, cells)) >= len(cells)
 
 
 def _first_row(head: list[list[str]]) -> tuple[int, int]:
@@ -131,18 +132,18 @@ def _first_row(head: list[list[str]]) -> tuple[int, int]:
     start = next(
         i for i, row in enumerate(head) if _is_data(row) and len(row) == width and sum(map(bool, row)) > filled / 2
     )
-    while (
-        start > 1 and _is_data(head[start - 1]) and len(head[start - 1]) == width and _has_header(head[:start], width)
-    ):
-        start -= 1  # a sample with empty cells, and not a title
     column_numbers = ([str(i + first) for i in range(int(filled))] for first in (0, 1))  # pandas' default header
-    return start + (width > 1 and [cell for cell in head[start] if cell] in column_numbers), width
+    if width > 1 and [cell for cell in head[start] if cell] in column_numbers:
+        return start + 1, width
+    return _below_header(head, start, width), width
 
 
-def _has_header(rows: list[list[str]], width: int) -> bool:
-    """Whether the last row that is not data names every column."""
-    words = [row for row in rows if not _is_data(row)]
-    return bool(words) and width > 1 and sum(map(bool, words[-1])) == width
+def _below_header(head: list[list[str]], start: int, width: int) -> int:
+    """Rows between a full header and the first clean row are samples with empty or wrong cells, and no titles."""
+    first = start
+    while first and len(head[first - 1]) == width and any(map(delimited.is_number, head[first - 1])):
+        first -= 1
+    return first if first and 1 < width == sum(map(bool, head[first - 1])) else start
 
 
 def _may_be_one_column(above: list[list[str]], rows: list[list[str]]) -> bool:

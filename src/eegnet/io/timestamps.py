@@ -114,14 +114,21 @@ def seconds_of(column: pd.Series, name: str) -> np.ndarray:
     empty = text.str.lower().isin(MISSING)
     values = pd.to_numeric(text.str.replace(",", "."), errors="coerce").astype(float)
     if values.isna().all():
-        dated = text.str.replace(r"^(?=\d\d?:)", "2000-01-01 ", regex=True).str.replace(",", ".")
-        moments = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
-        values = (moments - moments.min()).dt.total_seconds()
+        moments = pd.to_datetime(text.str.replace(",", "."), format="ISO8601", errors="coerce", utc=True)
+        values = (moments - moments.min()).dt.total_seconds() if moments.notna().any() else _time_of_day(text)
     wrong = values.isna() & ~empty
     if wrong.any():
         line = wrong.idxmax()
         raise EEGNetError(f"line {line}, column {name!r}: {text[line]!r} is not a time. Use seconds or ISO 8601.")
     return _filled(values.to_numpy(float), name)
+
+
+def _time_of_day(text: pd.Series) -> pd.Series:
+    """Seconds, counting on past midnight. The date is ignored, so the order of its day and month does not matter."""
+    parts = text.str.replace(",", ".").str.extract(r"(?:^|\s)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?$").astype(float)
+    seconds = 3600 * parts[0] + 60 * parts[1] + parts[2].fillna(0)
+    seconds[seconds.notna()] = np.unwrap(seconds.dropna(), period=24 * 3600)
+    return seconds
 
 
 def _filled(times: np.ndarray, name: str) -> np.ndarray:

@@ -27,7 +27,7 @@ _RATES = tuple(sorted({rate for _, rate in _BOARDS}))
 
 
 def recognise(table: TextTable) -> Layout | None:
-    width = table.width
+    width = table.width - int(table.rows[table.width - 1].isna().all())  # a separator may end each row
     if not 4 <= width < len(table.rows) or table.header():
         return None
     times = parsed(table.rows[width - 2])[0]

@@ -6,7 +6,7 @@ from eegnet.io.channels import standard_name
 from eegnet.io.dialects.layout import Layout
 from eegnet.io.text_table import TextTable
 
-_MARKER = re.compile(r"(eeg\.)?marker(valueint|_?hardware)?", re.IGNORECASE)
+_MARKER = re.compile(r"(eeg\.)?marker[ _]?(value ?int|hardware)?", re.IGNORECASE)
 
 
 def recognise(table: TextTable) -> Layout | None:

@@ -14,7 +14,7 @@ class Layout:
     rate: float | None = None  # as the file states it
     usual_rates: tuple[float, ...] = ()  # those the device has, to round the clock's to
     in_packets: bool = False  # times are when a packet of samples arrived, not when each was taken
-    event_rows: bool = False  # a row with only a time and a marker is no sample
+    event_rows: bool = False  # a row with a marker and no EEG is no sample
     opening_events: list[str] = field(default_factory=list)  # those before the first sample
     aliases: dict[str, str] = field(default_factory=dict)
     equipment: str = ""
