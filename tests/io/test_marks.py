@@ -99,6 +99,12 @@ def test_codes_in_the_value_column_can_be_chosen_and_count_once():
     assert windows(BIDS_FILE, **epochs) == [(1, "stimulus"), (3, "stimulus"), (5, "stimulus")]
 
 
+def test_a_run_with_only_one_of_the_codes_still_offers_it():
+    write_edf(BIDS_FILE, X)
+    write_tsv("task-rest_events.tsv", ["onset", "trial_type", "value"], [1, "stimulus", 11], [2, "response", 5])
+    assert windows(BIDS_FILE, 1, label=True, names=[11, 12], epoch=[0, 1]) == [(1, "11")]
+
+
 def test_a_wrong_onset_is_refused_and_n_a_is_the_remedy():
     write_edf(BIDS_FILE, X)
     write_tsv("task-rest_events.tsv", ["onset", "duration"], [1, "long"])

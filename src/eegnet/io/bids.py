@@ -18,6 +18,7 @@ from eegnet.io.units import microvolts_in
 
 _EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
 _ENTITY = re.compile(r"[a-z]+-[^_]+")
+_GENERIC_TRIAL_TYPE = re.compile(r"stim(ulus)?|response|trigger|status|marker|event", re.IGNORECASE)
 _MOST_ENTITIES = 8
 _BIDS_FOLDER = re.compile(r"(sub|ses)-.+|i?eeg|meg")
 
@@ -146,7 +147,9 @@ def read_events(path: Path, warnings: list[str]) -> list[Event]:
         )
     timed = [row for row in rows if "onset" in row]
     pairs = {(row["trial_type"], row["value"]) for row in timed if "trial_type" in row and "value" in row}
-    with_codes = len(pairs) > len({kind for kind, _ in pairs})
+    kinds = {kind for kind, _ in pairs}
+    # A run may hold one code only, and that must still be found beside the other runs' codes.
+    with_codes = len(pairs) > len(kinds) or any(map(_GENERIC_TRIAL_TYPE.fullmatch, kinds))
     events = []
     for row in timed:
         onset, duration = to_number(row["onset"]) or 0.0, to_number(row.get("duration", "")) or 0.0
