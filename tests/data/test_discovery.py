@@ -53,10 +53,13 @@ def test_recordings_of_each_kind_are_found_without_a_word_about_notes_and_compan
 
 
 @pytest.mark.parametrize("other", ["b.csv", "b.mat", "b.npy", "b-epo.fif", "b.trc", "b.dat", "b.eeg", "a.gdf"])
-def test_a_file_of_another_format_beside_the_edfs_is_named(other):
+def test_a_file_of_another_format_beside_the_edfs_is_named_until_it_is_converted(other):
     write("a.edf", other)
     with pytest.warns(EEGNetWarning, match=f"were not used: {re.escape(other)}"):
         assert found() == ["a.edf"]
+    Path(other).unlink()
+    write("b.edf")
+    assert found() == ["a.edf", "b.edf"]
 
 
 def test_files_that_cannot_be_read_are_named_with_what_to_convert_them_to():

@@ -64,6 +64,11 @@ def test_a_biosemi_cap_keeps_its_lettered_banks_and_drops_the_externals():
     assert (recording.channels, list(recording.left_out)) == (cap, ["EXG1", "GSR1"])
 
 
+def test_an_unknown_sensor_beside_numbered_electrodes_is_left_out():
+    recording = eegnet.read(edf([*numbered("Ch", 4), "Atmung"]))
+    assert (recording.channels, list(recording.left_out)) == (numbered("Ch", 4), ["Atmung"])
+
+
 def test_unknown_names_beside_a_few_electrodes_are_announced_and_can_be_asked_for():
     labels = ["Cz", "Pz", *(f"site {letter}" for letter in "abcdefgh")]
     with pytest.warns(EEGNetWarning, match="list all channels in data.channels"):
@@ -131,7 +136,9 @@ def test_an_identical_duplicate_is_kept_once():
     recording = eegnet.read(path)
     assert (recording.channels, recording.reference) == (["Fp1-F7", "T8-P8", "P8-O2"], "bipolar")
     assert "identical copy" in recording.left_out["T8-P8"]
-    assert_allclose(eegnet.read(path, ["FP1-F7", "T8-P8"]).data, X[:2], atol=STEP)
+    chosen = eegnet.read(path, ["FP1-F7", "T8-P8"])
+    assert_allclose(chosen.data, X[:2], atol=STEP)
+    assert chosen.left_out == {"P8-O2": "not asked for"}
 
 
 def test_duplicates_that_differ_are_refused_with_spellings_that_work():

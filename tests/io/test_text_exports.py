@@ -183,6 +183,16 @@ def test_each_remedy_for_an_unknown_rate_works(broken, advice, mended, options):
     assert (recording.channels, recording.sfreq, recording.breaks) == (["Cz", "Pz"], 125, [])
 
 
+def test_a_rising_column_of_unknown_meaning_is_refused_and_each_remedy_works():
+    columns = [ROWS / 128, X[0], X[1]]
+    with pytest.raises(EEGNetError, match="Add a header row such as time,Fz,Cz"):
+        read_lines(lines_of(columns), sfreq=128)
+    with pytest.raises(EEGNetError, match=r"Name it time, or set data\.channels"):
+        read_lines(["Zeit,links,rechts", *lines_of(columns)], sfreq=128)
+    assert_allclose(eegnet.read("x.csv", ["links", "rechts"], sfreq=128).data, X[:2], atol=1e-4)
+    assert_allclose(read_lines(["time,Fz,Cz", *lines_of(columns)]).data, X[:2], atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("name", "people"),
     [("ID", ["v1", "v2", "v3"]), ("subject_id", [1, 2, 3]), ("Patient No", [7, 8, 9]), ("Name", ["a", "b", "c"])],
@@ -199,6 +209,11 @@ def test_an_unknown_column_that_divides_the_rows_is_announced_and_can_become_eve
         read_lines(with_header({"Cz": X[0], "Phase": phases}), sfreq=128)
     recording = read_lines(with_header({"Cz": X[0], "label": phases}), sfreq=128)
     assert recording.events == [Event(0, 6, "open"), Event(6, 6, "closed")]
+
+
+def test_an_unknown_column_that_may_number_people_is_announced():
+    with pytest.warns(EEGNetWarning, match="'Proband' was ignored; if it names people"):
+        read_lines(with_header({"Cz": X[:2].ravel(), "Proband": np.repeat([1, 2], N)}), sfreq=128)
 
 
 def test_trials_in_one_table_are_kept_apart():

@@ -101,6 +101,12 @@ def test_epochs_become_stretches_with_their_events_at_time_zero(name):
     assert recording.events == [Event(0.5, 1.5, "go"), Event(2.5, 1.5, "stop"), Event(4.5, 1.5, "go")]
 
 
+def test_an_evoked_file_is_refused_as_an_average():
+    epochs().average().save("x-ave.fif", verbose="error")
+    with pytest.raises(EEGNetError, match="an average of epochs"):
+        eegnet.read("x-ave.fif")
+
+
 def test_a_cropped_raw_in_memory_keeps_its_types_bad_channels_and_event_times():
     raw = mne.io.RawArray(X * 1e-6, INFO.copy(), verbose="error").set_channel_types({"Fp1": "eog"})
     raw.info["bads"] = ["O1"]

@@ -66,7 +66,7 @@ def find_recordings(root: Path, cache: Cache, table: Path | None = None, with_zi
     if unused:
         warn(
             f"Files that might be recordings were not used: {listed(unused, 50)}. If they belong to the cohort, "
-            f"convert them to the format of {min(found)}, under names of their own."
+            "save all its recordings in one format, such as EDF."
         )
     _refuse_pooled_tables(found)
     return dict(sorted(found.items()))

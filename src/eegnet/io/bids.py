@@ -7,8 +7,6 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from eegnet.errors import EEGNetError, listed, require
 from eegnet.io.channels import matching
 from eegnet.io.delimited import MISSING, decode, read_sheets, to_number
@@ -88,7 +86,7 @@ def _describe(source: Source, description: dict[str, Any]) -> None:
     if text("RecordingType") == "epoched" and isinstance(length, int | float) and length >= 2 / max(source.rates):
         epochs = source.seconds / length
         if not source.gaps and abs(epochs - round(epochs)) < 1e-6:
-            source.gaps = (length * np.arange(1, round(epochs))).tolist()
+            source.gaps = [length * epoch for epoch in range(1, round(epochs))]
 
 
 def _read_rows(path: Path, what: str, key: str) -> tuple[list[dict[str, str]], bool]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eegnet.errors import EEGNetError
+from eegnet.errors import EEGNetError, require
 from eegnet.io.channels import standard_name
 from eegnet.io.facts import header_of
 from eegnet.io.source import Event, Source, trigger_events
@@ -40,7 +40,9 @@ def open_fif(path: Path) -> Source:
         try:
             return source_of_raw(mne.io.read_raw_fif(path, verbose="error"))
         except ValueError:
-            if mne.what(path) != "epochs":
+            kind = mne.what(path)
+            require(kind != "evoked", "holds an average of epochs. Give the recording or the epochs that it came from.")
+            if kind != "epochs":
                 raise
         return source_of_epochs(mne.read_epochs(path, proj=False, verbose="error"))
 

@@ -16,8 +16,7 @@ from eegnet.io.units import microvolts_in
 
 _FEWEST_IN_A_SERIES = 4
 _FEWEST_IN_A_NET = 8
-_EAR = re.compile(r"^(left|right)[ _]?(ear|mastoid)$", re.IGNORECASE)
-_EAR_REASON = "an ear or mastoid electrode"
+_NET_REFERENCE = re.compile(r"v?ref|vertex", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,8 @@ def pick(source: Source, wanted: Sequence[str] | None) -> Picked:
     names = [str(name) for name in wanted]
     terms = find(source, names)
     require(terms and len(set(terms)) == len(terms), "was asked for no channel, or for one twice. Name each once.")
-    used = {index for parts in terms for index, _ in parts}
-    return Picked(names, terms, {label: "not asked for" for i, label in enumerate(source.labels) if i not in used})
+    used = {source.labels[index] for parts in terms for index, _ in parts}
+    return Picked(names, terms, {label: "not asked for" for label in source.labels if label not in used})
 
 
 def find(source: Source, names: Sequence[str]) -> list[Terms]:
@@ -66,7 +65,9 @@ def reference_of(source: Source, picked: Picked) -> str | None:
     labels = [source.labels[i] for i in picked.signals]
     if all("-" in (channels.standard_name(name) or "") for name in picked.names):
         return "bipolar"
-    stated = {reference_name(suffix) for site, suffix in map(channels.split_label, labels) if site}
+    stated = {
+        reference_name(suffix) for site, suffix in map(channels.split_label, labels) if channels.electrode(site or "")
+    }
     if suffixes := sorted(filter(None, stated)):
         return source.reference if suffixes == ["REF"] and source.reference else "/".join(suffixes)
     return source.reference
@@ -115,10 +116,7 @@ def _outside_montage(source: Source, candidates: list[int], standard: list[str |
     others = [i for i in candidates if not standard[i] and i not in source.eeg]
     named = max(len(unipolar), len(bipolar))
     if not named or _is_net([labels[i] for i in others], named):
-        called_eeg = [i for i in others if labels[i].lower().startswith("eeg")]
-        ears = [i for i in others if _EAR.search(labels[i]) and len(others) > _FEWEST_IN_A_NET]
-        unlabelled = [i for i in others if called_eeg and i not in called_eeg]
-        return dict.fromkeys(unlabelled, "not labelled EEG, as others are") | dict.fromkeys(ears, _EAR_REASON)
+        return _unlike_the_rest({i: labels[i] for i in others})
     if len(others) >= max(_FEWEST_IN_A_NET, 3 * named):
         source.warnings.append(
             f"only {named} channels have electrode names, and {listed(labels[i] for i in others)} were left out; "
@@ -126,11 +124,20 @@ def _outside_montage(source: Source, candidates: list[int], standard: list[str |
         )
     reasons = dict.fromkeys(others, "not a scalp electrode's name")
     for i in candidates:
-        if not standard[i] and channels.electrode(channels.split_label(labels[i])[0] or "", ears=True):
-            reasons[i] = _EAR_REASON
+        if channels.split_label(labels[i])[0] in ("A1", "A2", "M1", "M2"):
+            reasons[i] = "an ear or mastoid electrode"
     if len(unipolar) >= len(bipolar):
         return reasons | dict.fromkeys(bipolar, "bipolar, among referential channels")
     return reasons | dict.fromkeys(unipolar, "referential, among bipolar channels")
+
+
+def _unlike_the_rest(labels: dict[int, str]) -> dict[int, str]:
+    """Where names say nothing of the scalp, the EEG is what is called so, or else a numbered series if there is one."""
+    if called_eeg := [i for i, label in labels.items() if label.lower().startswith("eeg")]:
+        return {i: "not labelled EEG, as others are" for i in labels if i not in called_eeg}
+    words = [i for i, label in labels.items() if not re.search(r"\d", label) and not _NET_REFERENCE.match(label)]
+    is_series = len(labels) - len(words) >= _FEWEST_IN_A_SERIES
+    return dict.fromkeys(words, "not numbered, as the electrodes are") if is_series else {}
 
 
 def _is_net(labels: list[str], named: int) -> bool:

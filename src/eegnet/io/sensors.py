@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 _WORDS = {
-    "an eye channel": r"[a-z]?eog[a-z]*|loc|roc|eyes?|blink",
+    "an eye channel": r"[a-z]?eog[a-z]*|[hv]eo|loc|roc|eyes?|blink",
     "a heart channel": r"[a-z]?e[ck]g[a-z]?|pulse|pleth|ppg|bvp|hr|heart\w*|ibi",
     "a muscle channel": r"[a-z]?emg[a-z]*|chin|legs?|tibial\w*",
     "a body sensor": r"erg|eda|gsr|resp\w*|temp|temperature|therm\w*|s[ap]o2|(et)?co2|snor\w*|(air)?flow|nasal|"
-    r"thor\w*|abd\w*|chest|effort|pressure|cpap|position|sound|light",
+    r"thor\w*|abd\w*|chest|effort|pressure|cpap|position|sound|light|skin|scl|belt|breath\w*|oxygen|mic|microphone",
     "a motion sensor": r"acc\w*|gyro\w*|magnetometer\w*|mot|motion|quaternion\w*",
     "a trigger or marker": r"status|stim?|trig\w*|dtrig|marker\w*|mark|event\w*|photic|sync",
     "contact quality": r"cq|eq|hsi|quality|imp|impedance\w*|resistance|contact|headbandon",

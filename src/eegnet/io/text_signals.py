@@ -15,12 +15,13 @@ from eegnet.io.dialects.layout import Layout
 from eegnet.io.facts import header_of
 from eegnet.io.sensors import is_counter, kind_by_name, unix_unit
 from eegnet.io.source import Event, Source
-from eegnet.io.text_table import matrix, numbers, parsed, read_text_table
+from eegnet.io.text_table import first_words, matrix, numbers, parsed, read_text_table
 
 EEA_CHANNELS = ["F7", "F3", "F4", "F8", "T3", "C3", "Cz", "C4", "T4", "T5", "P3", "Pz", "P4", "T6", "O1", "O2"]
 _EEA_RATE, _EEA_SAMPLES = 128.0, 7680
 _SURELY_A_CLOCK = 50  # rows in which a column never falls
 _FEWEST_ROWS_EACH = 16  # for a column's values to stand for people or trials, and not for rows
+_FEWEST_ROWS_A_PERSON = 1500  # a count of seconds rises sooner, at any usual rate
 _MARKER_COLUMN = re.compile(
     r"(markers?|events?|triggers?|stim(ulus)?|annotations?|labels?|class|group|diagnosis|condition|state|target)"
     r"[ _]?\d*",
@@ -74,6 +75,8 @@ def _refuse_stacked_channels(names: list[str], rows: pd.DataFrame) -> None:
 
 def several_people(path: Path) -> str | None:
     """The refusal that reading would give, if the table holds more than one person. Other faults are left to it."""
+    if not any(map(_PERSON_COLUMN.fullmatch, first_words(path) or ())):  # spares reading a large file twice
+        return None
     try:
         table = read_text_table(path)
         return _several_people(table.header() or [], table.rows)
@@ -208,15 +211,22 @@ def _is_text(column: pd.Series) -> bool:
 
 
 def _unexplained_divisions(rows: pd.DataFrame, layout: Layout) -> list[str]:
-    """A column of a few words may name people, under a heading that is not known."""
+    """A column of a few words or numbers may name people, under a heading that is not known."""
     known = (layout.time, *layout.markers)
     names = [
         repr(name)
         for i, name in enumerate(layout.names)
-        if i not in known and not _PIECE_COLUMN.fullmatch(name) and _is_text(rows[i]) and _divides(rows[i])
+        if i not in known and not _PIECE_COLUMN.fullmatch(name) and _may_name_people(name, rows[i])
     ]
     advice = "if it names people, split the file by it; if it names conditions, rename it label"
     return [f"column {listed(names)} was ignored; {advice}"] if names and layout.eeg is None else []
+
+
+def _may_name_people(name: str, column: pd.Series) -> bool:
+    if column.dtype.kind not in "iu":
+        return _is_text(column) and _divides(column)
+    is_staircase = column.is_monotonic_increasing and 1 < column.nunique() <= len(column) / _FEWEST_ROWS_A_PERSON
+    return is_staircase and not kind_by_name(name)
 
 
 def _run_starts(values: np.ndarray) -> np.ndarray:

@@ -91,15 +91,20 @@ def read_text_table(path: Path) -> TextTable:
     return TextTable(above, width, delimiter, rows.dropna(how="all"), guessed)
 
 
-def looks_like_signal(path: Path) -> bool:
-    """Whether the file starts with many numbers and few words. One that cannot be opened may be anything."""
+def first_words(path: Path) -> list[str] | None:
+    """The ASCII words and numbers at the start of the file, whatever its encoding. None if it cannot be opened."""
     try:
         with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
-            words = re.split(rb"[\s,;|\"]+", file.read(_SAMPLE_BYTES).replace(b"\0", b""))
+            start = file.read(_SAMPLE_BYTES)
     except (OSError, EOFError, zlib.error):
-        return True
-    count = sum(delimited.is_number(word.decode("latin-1")) for word in words)
-    return count >= max(_FEWEST_NUMBERS, len(words) / 2)
+        return None
+    return re.split(r'[\s,;|"]+', start.replace(b"\0", b"").decode("ascii", "ignore"))
+
+
+def looks_like_signal(path: Path) -> bool:
+    """Whether the file starts with many numbers and few words. One that cannot be opened may be anything."""
+    words = first_words(path)
+    return words is None or sum(map(delimited.is_number, words)) >= max(_FEWEST_NUMBERS, len(words) / 2)
 
 
 def _content(path: Path) -> bytes:

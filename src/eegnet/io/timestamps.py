@@ -35,7 +35,7 @@ def clock(column: pd.Series, name: str, given: float | None) -> tuple[float, lis
     """The rate, and the rows that follow a gap. A rate that the user gave must agree with the column."""
     match = TIME_COLUMN.fullmatch(name)
     values = seconds_of(column, name)
-    unit = _UNITS.get((match and match[1] or "").lower()) or unix_unit(values)
+    unit = _UNITS.get((match[1] or "").lower() if match else "") or unix_unit(values)
     times = values * (unit or 1)
     steps = np.diff(values) * (unit or 1)
     require(len(steps) > 1, "holds fewer than three samples.")
