@@ -69,6 +69,11 @@ def test_an_unknown_sensor_beside_numbered_electrodes_is_left_out():
     assert (recording.channels, list(recording.left_out)) == (numbered("Ch", 4), ["Atmung"])
 
 
+def test_names_that_merely_contain_numbers_are_no_series():
+    labels = ["noise", *(f"sine {hz} Hz" for hz in (1, 8, 15, 50))]
+    assert eegnet.read(edf(labels)).channels == labels
+
+
 def test_unknown_names_beside_a_few_electrodes_are_announced_and_can_be_asked_for():
     labels = ["Cz", "Pz", *(f"site {letter}" for letter in "abcdefgh")]
     with pytest.warns(EEGNetWarning, match="list all channels in data.channels"):

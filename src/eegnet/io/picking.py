@@ -136,7 +136,7 @@ def _unlike_the_rest(labels: dict[int, str]) -> dict[int, str]:
     if called_eeg := [i for i, label in labels.items() if label.lower().startswith("eeg")]:
         return {i: "not labelled EEG, as others are" for i in labels if i not in called_eeg}
     words = [i for i, label in labels.items() if not re.search(r"\d", label) and not _NET_REFERENCE.match(label)]
-    is_series = len(labels) - len(words) >= _FEWEST_IN_A_SERIES
+    is_series = sum(label.strip()[-1].isdecimal() for label in labels.values()) >= _FEWEST_IN_A_SERIES
     return dict.fromkeys(words, "not numbered, as the electrodes are") if is_series else {}
 
 
