@@ -1,12 +1,16 @@
 """Where in a recording the windows lie. No window spans a gap."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from eegnet.data.settings import EventSettings, grouping
 from eegnet.io.source import Event, is_bad
+from eegnet.io.spans import subtract
+
+_BRAINVISION_STIMULUS = re.compile(r"(?:stimulus/)?s\s*(\d+)", re.IGNORECASE)
 
 
 class Placed(NamedTuple):
@@ -31,13 +35,11 @@ def place_windows(
         return round(event.onset * sfreq), round((event.onset + event.duration) * sfreq)
 
     bad = [span(event) for event in events if is_bad(event.name) and event.duration > 0]
-    usable = list(_subtract(list(pairwise([0, *breaks, n])), bad))
+    usable = list(subtract(list(pairwise([0, *breaks, n])), bad))
     events = [event for event in events if not is_bad(event.name)]
     if choice.names is None:
         events = without_codes(events)
-    names = {event.name.casefold(): event.name for event in reversed(events)}
-    if choice.names is not None:
-        names = {old.casefold(): new for new, olds in grouping(choice.names, "events.names").items() for old in olds}
+    names = _chosen_names(events, choice)
 
     if choice.epoch is not None:
         starts = [(round((e.onset + choice.epoch[0]) * sfreq), names.get(e.name.casefold())) for e in events]
@@ -55,15 +57,31 @@ def place_windows(
         ]
         blocks = [(start, stop, name) for start, stop, name in spans if name]
         if choice.background:
-            blocks += [(a, b, choice.background) for a, b in _subtract([(0, n)], [block[:2] for block in blocks])]
+            blocks += [(a, b, choice.background) for a, b in subtract([(0, n)], [block[:2] for block in blocks])]
     hop = max(1, round(size * (1 - overlap)))
     placed = set()
     for start, stop, name in blocks:
         # Time that two labels claim belongs to neither.
         disputed = [(a, b) for a, b, other in blocks if other != name] if choice.label else []
-        for low, high in _subtract([(max(a, start), min(b, stop)) for a, b in usable], disputed):
+        for low, high in subtract([(max(a, start), min(b, stop)) for a, b in usable], disputed):
             placed |= {Placed(first, name) for first in range(low, high - size + 1, hop)}
     return sorted(placed)
+
+
+def _chosen_names(events: Sequence[Event], choice: EventSettings) -> dict[str, str]:
+    """An event's name in lower case -> the name that its windows get."""
+    present = {event.name.casefold(): event.name for event in reversed(events)}
+    if choice.names is None:
+        return present
+    names = {old.casefold(): new for new, olds in grouping(choice.names, "events.names").items() for old in olds}
+    # BrainVision's `Stimulus/S  1` is hard to type, so `S1` and `1` choose it where no event has that very name.
+    by_code = {_stimulus_code(old) or old: new for old, new in names.items() if old not in present}
+    return {name: by_code[code] for name in present if (code := _stimulus_code(name)) in by_code} | names
+
+
+def _stimulus_code(name: str) -> str:
+    match = _BRAINVISION_STIMULUS.fullmatch(name)
+    return match[1] if match else ""
 
 
 def without_codes(events: Sequence[Event]) -> list[Event]:
@@ -78,13 +96,3 @@ def without_codes(events: Sequence[Event]) -> list[Event]:
         return any(event.name.isdecimal() or event.name.startswith(f"{name}/") for name in beside)
 
     return [event for event in events if not is_code(event)]
-
-
-def _subtract(spans: list[tuple[int, int]], holes: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
-    for start, stop in spans:
-        for low, high in sorted(hole for hole in holes if hole[0] < stop and hole[1] > start):
-            if low > start:
-                yield start, low
-            start = max(start, high)
-        if stop > start:
-            yield start, stop

@@ -3,10 +3,9 @@
 import json
 import os
 import re
+from itertools import combinations
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from eegnet.errors import EEGNetError, listed, require
 from eegnet.io.channels import matching
@@ -17,6 +16,8 @@ from eegnet.io.units import microvolts_in
 
 _EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
 _ENTITY = re.compile(r"[a-z]+-[^_]+")
+_GENERIC_TRIAL_TYPE = re.compile(r"stim(ulus)?|response|trigger|status|marker|event", re.IGNORECASE)
+_MOST_ENTITIES = 8
 _BIDS_FOLDER = re.compile(r"(sub|ses)-.+|i?eeg|meg")
 
 
@@ -47,14 +48,12 @@ def _descriptions(recording: Path) -> list[Path]:
 def _applicable(recording: Path, ending: str) -> list[Path]:
     """Sidecars whose entities are all the recording's, from the most general to the most specific."""
     stem = re.sub(r"(_i?eeg|_meg)?\.[^.]+(\.gz)?$", "", recording.name)
-    entities = set(filter(_ENTITY.fullmatch, stem.split("_")))
-    found = []
-    for folder in _levels(recording) if stem.startswith("sub-") else []:
-        names = [name for name in os.listdir(folder) if name == ending or name.endswith(f"_{ending}")]
-        found += [folder / name for name in sorted(names, key=len) if set(name.split("_")[:-1]) <= entities]
-    own = recording.with_name(f"{stem}_{ending}")
-    is_new = own.is_file() and own.name not in [path.name for path in found]
-    return [path for path in found + [own] * is_new if path.name != recording.name]
+    entities = list(filter(_ENTITY.fullmatch, stem.split("_")))[:_MOST_ENTITIES]
+    subsets = [subset for size in range(len(entities) + 1) for subset in combinations(entities, size)]
+    folders = _levels(recording) if stem.startswith("sub-") else []
+    paths = [folder / "_".join([*subset, ending]) for folder in folders for subset in subsets]
+    paths.append(Path(os.path.abspath(recording)).with_name(f"{stem}_{ending}"))
+    return [path for path in dict.fromkeys(paths) if path.name != recording.name and os.path.lexists(path)]
 
 
 def _levels(recording: Path) -> list[Path]:
@@ -87,7 +86,7 @@ def _describe(source: Source, description: dict[str, Any]) -> None:
     if text("RecordingType") == "epoched" and isinstance(length, int | float) and length >= 2 / max(source.rates):
         epochs = source.seconds / length
         if not source.gaps and abs(epochs - round(epochs)) < 1e-6:
-            source.gaps = (length * np.arange(1, round(epochs))).tolist()
+            source.gaps = [length * epoch for epoch in range(1, round(epochs))]
 
 
 def _read_rows(path: Path, what: str, key: str) -> tuple[list[dict[str, str]], bool]:
@@ -146,7 +145,9 @@ def read_events(path: Path, warnings: list[str]) -> list[Event]:
         )
     timed = [row for row in rows if "onset" in row]
     pairs = {(row["trial_type"], row["value"]) for row in timed if "trial_type" in row and "value" in row}
-    with_codes = len(pairs) > len({kind for kind, _ in pairs})
+    kinds = {kind for kind, _ in pairs}
+    # A run may hold one code only, and that must still be found beside the other runs' codes.
+    with_codes = len(pairs) > len(kinds) or any(map(_GENERIC_TRIAL_TYPE.fullmatch, kinds))
     events = []
     for row in timed:
         onset, duration = to_number(row["onset"]) or 0.0, to_number(row.get("duration", "")) or 0.0

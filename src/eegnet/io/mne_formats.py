@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eegnet.errors import EEGNetError
+from eegnet.errors import EEGNetError, require
 from eegnet.io.channels import standard_name
 from eegnet.io.facts import header_of
 from eegnet.io.source import Event, Source, trigger_events
@@ -40,7 +40,9 @@ def open_fif(path: Path) -> Source:
         try:
             return source_of_raw(mne.io.read_raw_fif(path, verbose="error"))
         except ValueError:
-            if mne.what(path) != "epochs":
+            kind = mne.what(path)
+            require(kind != "evoked", "holds an average of epochs. Give the recording or the epochs that it came from.")
+            if kind != "epochs":
                 raise
         return source_of_epochs(mne.read_epochs(path, proj=False, verbose="error"))
 
@@ -154,25 +156,3 @@ def _facts(info: Any) -> dict[str, str]:
         prefilter=" ".join(filters),
         patient=str(subject.get("his_id") or subject.get("id") or ""),
     )
-
-
-def companions(path: Path) -> list[Path]:
-    """Other files that hold part of the recording."""
-    suffix = path.suffix.lower()
-    if suffix == ".vhdr":
-        names = re.findall(rb"(?im)^(?:Data|Marker)File=(.+?)\s*$", path.read_bytes())
-        found = [path.with_name(Path(name.decode(errors="replace")).name) for name in names]
-        found += [path.with_suffix(ending) for ending in (".eeg", ".dat", ".vmrk")]
-    elif suffix == ".set":  # the data file is named inside the MATLAB file, and is nearly always this one
-        found = [path.with_suffix(".fdt")] if path.with_suffix(".fdt").exists() else sorted(path.parent.glob("*.fdt"))
-    elif suffix == ".fif":
-        found = sorted(other for other in path.parent.glob("*.fif") if first_part(other) == path and other != path)
-    else:
-        found = []
-    return [other for other in dict.fromkeys(found) if other.is_file()]
-
-
-def first_part(path: Path) -> Path:
-    """MNE splits a large FIF into x.fif, x-1.fif, ... or x_split-01_eeg.fif, ..., and reads them all from the first."""
-    first = path.with_name(re.sub(r"(?<=raw|eeg|meg)-\d+(?=\.fif$)", "", re.sub(r"_split-\d+", "_split-01", path.name)))
-    return first if path.suffix == ".fif" and first.exists() else path
