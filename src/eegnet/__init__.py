@@ -22,6 +22,7 @@ __all__ = [
     "__version__",
     "analyze",
     "compare",
+    "evaluate",
     "features",
     "inspect",
     "load",
@@ -37,7 +38,7 @@ __all__ = [
 _HOMES = {
     "api.estimators": ("EEGClassifier", "EEGRegressor"),
     "api.extending": ("register_encoder", "register_head", "register_measure", "register_step"),
-    "api.functions": ("analyze", "compare", "inspect", "train"),
+    "api.functions": ("analyze", "compare", "evaluate", "inspect", "train"),
     "api.results": ("AnalyzeResult", "CompareResult", "TrainResult"),
     "data.memory": ("Cohort",),
     "io.reader": ("read",),
@@ -50,7 +51,7 @@ if TYPE_CHECKING:
     from eegnet import features
     from eegnet.api.estimators import EEGClassifier, EEGRegressor
     from eegnet.api.extending import register_encoder, register_head, register_measure, register_step
-    from eegnet.api.functions import analyze, compare, inspect, train
+    from eegnet.api.functions import analyze, compare, evaluate, inspect, train
     from eegnet.api.results import AnalyzeResult, CompareResult, TrainResult
     from eegnet.data.memory import Cohort
     from eegnet.io.reader import read

@@ -226,7 +226,7 @@ def test_every_config_option_composes():
     with config.hydra_session():
         for path in sorted(config.CONF.glob("*/*.yaml")):
             settings = config.settings_of(config.composed([f"{path.parent.name}={path.stem}"]))
-            assert settings.model.head["name"]
+            assert settings.model_settings.head["name"]
             assert json.dumps(settings.recipe.features)
 
 

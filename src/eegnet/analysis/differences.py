@@ -1,5 +1,6 @@
 """Tests between classes for every marker."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -8,7 +9,9 @@ import pandas as pd
 
 from eegnet.analysis.markers import KEYS, channel_means, marker_name
 from eegnet.errors import listed, require, warn
-from eegnet.stats.groups import false_discovery, independent_tests, paired_tests
+from eegnet.stats.covariates import design_matrix
+from eegnet.stats.groups import Tests, false_discovery, independent_tests, paired_tests
+from eegnet.stats.regression import adjusted_tests
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,28 @@ class Differences:
         return tables
 
 
-def contrast_tests(table: pd.DataFrame, positive: str) -> pd.DataFrame:
+Covariates = Mapping[str, Mapping[str, str]]  # column -> subject -> cell
+
+
+def _given(a: pd.DataFrame, b: pd.DataFrame, covariates: Covariates) -> Tests:
+    known = [subject for subject in [*a.index, *b.index] if all(subject in cells for cells in covariates.values())]
+    if lacking := a.index.union(b.index).difference(known).tolist():
+        warn(f"{listed(lacking)} were left out of the tests, because they lack a value of analysis.covariates.")
+    first, second = (side[side.index.isin(known)].to_numpy() for side in (a, b))
+    require(min(len(first), len(second)) >= 2, "Fewer than 2 subjects of a class have all of analysis.covariates.")
+    design = design_matrix({name: [cells[subject] for subject in known] for name, cells in covariates.items()})
+    return independent_tests(first, second) | adjusted_tests(first, second, design)
+
+
+def _tests(a: pd.DataFrame, b: pd.DataFrame, paired: bool, covariates: Covariates) -> tuple[str, Tests]:
+    if paired:  # a subject's covariates cancel
+        return "paired t, Wilcoxon", paired_tests(a.to_numpy(), b.to_numpy())
+    if covariates:
+        return f"t and ranks, given {' and '.join(covariates)}", _given(a, b, covariates)
+    return "Welch and Student t, Kruskal-Wallis", independent_tests(a.to_numpy(), b.to_numpy())
+
+
+def contrast_tests(table: pd.DataFrame, positive: str, covariates: Covariates | None = None) -> pd.DataFrame:
     """A row for each marker and pair of classes, corrected over all rows. Paired where most subjects have both."""
     classes = sorted(table.index.unique("label"), key=lambda name: name != positive)
     parts = []
@@ -53,16 +77,17 @@ def contrast_tests(table: pd.DataFrame, positive: str) -> pd.DataFrame:
                     f"Too few subjects to test {first} against {second} for {marker_name(a.columns[0][:3])} and others."
                 )
                 continue
-            tests = (paired_tests if paired else independent_tests)(a.to_numpy(), b.to_numpy())
-            kind = "paired t, Wilcoxon" if paired else "Welch and Student t, Kruskal-Wallis"
+            kind, tests = _tests(a, b, paired, covariates or {})
             parts.append(a.columns.to_frame(index=False).assign(first=first, second=second, test=kind, **tests))
     require(parts, "Nothing can be tested: each class needs at least 2 subjects.")
     rows = pd.concat(parts, ignore_index=True)
     return rows.assign(q_t=false_discovery(rows["p_t"].to_numpy()), q_rank=false_discovery(rows["p_rank"].to_numpy()))
 
 
-def group_differences(table: pd.DataFrame, positive: str, alpha: float, coherences: list[str]) -> Differences:
-    rows = contrast_tests(table, positive)
+def group_differences(
+    table: pd.DataFrame, positive: str, alpha: float, coherences: list[str], covariates: Covariates
+) -> Differences:
+    rows = contrast_tests(table, positive, covariates)
     pathways = rows[rows["measure"].isin(coherences)]
     states = np.where(pathways["q_t"] >= alpha, "intact", np.where(pathways["effect"] > 0, "enhanced", "damaged"))
-    return Differences(rows, contrast_tests(channel_means(table), positive), pathways.assign(state=states))
+    return Differences(rows, contrast_tests(channel_means(table), positive, covariates), pathways.assign(state=states))

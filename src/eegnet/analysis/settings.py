@@ -1,4 +1,4 @@
-"""The settings of `analyze`, with their defaults."""
+"""The settings of `analyze` and of the recording audit, with their defaults."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,7 +34,7 @@ class AnalysisSettings:
     tree_without: list[str] = field(default_factory=list)  # bands to leave out of a second tree, such as [delta]
     certainty: float = 0.667  # a decision below this probability is inconclusive
     score: str | None = None  # a column of the label table to regress markers on, such as MMSE
-    covariates: list[str] = field(default_factory=list)
+    covariates: list[str] = field(default_factory=list)  # columns to adjust the group tests and the regression for
     evoked: EvokedSettings = field(default_factory=EvokedSettings)
 
     def __post_init__(self) -> None:
@@ -43,6 +43,10 @@ class AnalysisSettings:
             "analysis.alpha lies within 0 to 1, and certainty 0.5 to 1.",
         )
         require(self.tree_depth >= 1, "analysis.tree_depth must be at least 1.")
-        require(
-            self.score or not self.covariates, "analysis.covariates adjust a regression, so they need analysis.score."
-        )
+
+
+@dataclass
+class AuditSettings:
+    enabled: bool = True
+    ignore: list[str] = field(default_factory=list)  # conditions or columns that are no confound, such as a symptom
+    columns: list[str] = field(default_factory=list)  # columns to test even though they look like a clinical score

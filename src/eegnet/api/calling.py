@@ -18,7 +18,7 @@ from eegnet.experiments.settings import Settings
 from eegnet.process import left_as_found
 from eegnet.training.engine import Engine
 
-Data = str | os.PathLike[str] | Cohort | Mapping[str, Any] | None
+Data = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Cohort | Mapping[str, Any] | None
 
 
 @contextmanager
@@ -47,6 +47,8 @@ class Request:
             first = overrides_of([data], {})
         elif isinstance(data, str | os.PathLike):
             first = [f"data.path={quoted(os.fspath(data))}"]
+        elif isinstance(data, list | tuple) and data and all(isinstance(item, str | os.PathLike) for item in data):
+            first = overrides_of([], {"data": {"sites": data}})
         else:
             require(
                 data is None or isinstance(data, Cohort | Mapping),

@@ -94,6 +94,7 @@ class _EEGEstimator(BaseEstimator, ABC):
             WINDOW_STEP not in settings.recipe.preprocess and not settings.events.used,
             "An estimator answers for every window that it is given, so reject and events have no place in it.",
         )
+        require(not settings.harmonize, "An estimator is not told of sites, so it cannot harmonize. Use eegnet.train.")
         check(settings)
         return settings
 
@@ -108,7 +109,7 @@ class _EEGEstimator(BaseEstimator, ABC):
         people = np.arange(len(x)) if groups is None else np.unique(groups, return_inverse=True)[1]
         with as_a_guest():
             settings = self._settings(task)
-            model, engine = settings.model, Engine(settings.trainer)
+            model, engine = settings.model_settings, Engine(settings.trainer)
             engine.check()
             self._reading = Reading(channels, sfreq)
             self._recipe = replace(

@@ -1,10 +1,11 @@
 """The commands as functions.
 
-`data` is a path, a Cohort, or a dict of the `data` settings. Other settings are the command line's, as words
-("head.C=2") or keywords (head={"C": 2}). Nothing is written without `output_dir`, nor logged without
+`data` is a path, a list of sites' paths, a Cohort, or a dict of the `data` settings. Other settings are the command
+line's, as words ("head.C=2") or keywords (head={"C": 2}). Nothing is written without `output_dir`, nor logged without
 `mlflow={"enabled": True}`.
 """
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,12 +19,14 @@ from eegnet.data.memory import Cohort
 from eegnet.errors import collected_warnings, warn
 from eegnet.experiments import analyze as analysis
 from eegnet.experiments import compare as comparison
+from eegnet.experiments import evaluate as evaluation
 from eegnet.experiments import inspect as inspection
 from eegnet.experiments import train as training
 from eegnet.experiments.cohorts import cohort_for
 from eegnet.experiments.settings import Settings
 from eegnet.experiments.watcher import NOBODY
 from eegnet.process import left_as_found
+from eegnet.runs.applying import run_evaluation
 from eegnet.runs.exploring import run_analysis
 from eegnet.runs.output import Output
 from eegnet.runs.sweeps import failure_noted, run_sweep
@@ -54,6 +57,27 @@ def train(data: Data = None, *overrides: str, **settings: Any) -> TrainResult:
         training.check(chosen)
         trained = training.train(chosen, cohort_for("train", chosen, given))
         return TrainResult(trained.result, trained.model)
+
+
+def evaluate(
+    model: Model | TrainResult | str | os.PathLike[str], data: Data, *overrides: str, **settings: Any
+) -> TrainResult:
+    """Score a trained model, or its folder, on another labelled cohort.
+
+    eegnet.evaluate("run1", "other_eeg", "data.classes={A:[AD],C:[healthy]}")
+    """
+    with as_a_guest():
+        chosen, given = read_request("evaluate", data, overrides, settings)
+        if isinstance(model, str | os.PathLike):
+            chosen = replace(chosen, model=os.fspath(model))
+            model = evaluation.model_of(chosen)
+        model = model.model if isinstance(model, TrainResult) else model
+        if is_kept(chosen):
+            with with_a_folder(chosen) as placed:
+                kept = run_evaluation(placed, model, NOBODY, given)
+            return TrainResult(kept.result, model, kept.folder if chosen.output_dir else None)
+        chosen = evaluation.suited(chosen, model)
+        return TrainResult(evaluation.evaluate(chosen, model, evaluation.open_for(chosen, given)), model)
 
 
 def compare(data: Data = None, *overrides: str, **settings: Any) -> CompareResult:
@@ -110,4 +134,4 @@ def inspect(data: Data = None, *overrides: str, **settings: Any) -> dict[str, An
     """What the recordings hold, and what would spoil or fake a result: one item of `eegnet inspect --json`."""
     with left_as_found(), collected_warnings():  # they are in the answer
         chosen, given = read_request("train", data, overrides, settings)
-        return inspection.inspect(chosen.data, Cache(chosen.cache_dir), given)
+        return inspection.inspect(chosen.data, chosen.audit, Cache(chosen.cache_dir), given)

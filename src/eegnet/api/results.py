@@ -78,7 +78,7 @@ class AnalyzeResult(_Reported):
         self._found, self.folder = found, folder
         self.tables = {name: table.reset_index(drop=True) for name, table in found.tables.items()}
         self.biomarkers: pd.DataFrame = self.tables["biomarkers"]
-        self.warnings = found.warnings
+        self.audit, self.warnings = found.audit, found.warnings
         self.summary = "\n".join(analysis_summary(found))
 
     def _page(self) -> Page:

@@ -11,6 +11,7 @@ from eegnet.process import import_large, import_users, own_process
 _CONFIGURED = {
     "train": "cross-validate a model by subject, and save it",
     "compare": "run several pipelines on the same folds, and say which is better",
+    "evaluate": "score a saved model, model=DIR, on another labelled cohort",
     "features": "export a table of features",
     "analyze": "test which measures separate the groups",
     "denoise": "write cleaned EDF, and rank denoisers",
@@ -27,10 +28,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=eegnet.__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _CONFIGURED.items():
+        examples = _EXAMPLES.format(command="evaluate model=run1" if name == "evaluate" else name)
         layout = argparse.RawDescriptionHelpFormatter
-        sub = commands.add_parser(
-            name, help=summary, description=summary, epilog=_EXAMPLES.format(command=name), formatter_class=layout
-        )
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=examples, formatter_class=layout)
         sub.add_argument("words", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
         sub.add_argument("-m", "--multirun", action="store_true", help="sweep over values that commas separate")
         sub.add_argument("--cfg", nargs="?", const="job", choices=["job"], help="print the configuration and stop")
@@ -40,6 +40,9 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument(
         "--trust", action="append", default=[], metavar="CLASS", help="allow the model to use this class"
     )
+    predict.add_argument("--windows", metavar="DIR", help="write each window's scores there, as a table and timelines")
+    predict.add_argument("--interpolate", action="store_true", help="fill in a few missing electrodes")
+    predict.add_argument("--site", metavar="NAME", help="for a harmonising model: where the recordings were made")
     inspect = commands.add_parser("inspect", help="describe recordings, and warn of what fakes a good score")
     for sub, words in (
         (predict, "files or folders"),

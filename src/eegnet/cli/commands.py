@@ -1,12 +1,13 @@
 """One job of each configured command: run it, and print how it ended."""
 
 import shlex
+from typing import Any
 
 from eegnet.cli import console
 from eegnet.cli.terminal import Terminal
 from eegnet.experiments.settings import Settings
 from eegnet.process import import_large
-from eegnet.report.wording import metric_table, verdict
+from eegnet.report.wording import breakdown_table, metric_table, verdict
 from eegnet.runs.training import Job, follow_training, run_training
 from eegnet.training.engine import process_rank
 
@@ -18,13 +19,29 @@ def train(settings: Settings, job: Job | None = None) -> None:
     kept = run_training(settings, Terminal("train"), job=job)
     if job is not None:
         return
-    metrics = kept.result.result.metrics
-    console.table(*metric_table(metrics))
-    console.say("\n".join(verdict(metrics)), "bold")
+    _show_scores(kept.result.result.metrics)
     console.say(f"\nReport:  {kept.folder / 'report.html'}")
     console.say(f"Predict: eegnet predict {shlex.quote(str(kept.folder / 'model'))} FILE")
     if kept.mlflow:
         console.say(f"MLflow:  {kept.mlflow}")
+
+
+def evaluate(settings: Settings, job: Job | None = None) -> None:
+    from eegnet.experiments.evaluate import model_of
+    from eegnet.runs.applying import run_evaluation
+
+    kept = run_evaluation(settings, model_of(settings), Terminal("evaluate"), job=job)
+    _show_scores(kept.result.metrics)
+    console.say(f"\nReport: {kept.folder / 'report.html'}")
+    if kept.mlflow:
+        console.say(f"MLflow: {kept.mlflow}")
+
+
+def _show_scores(metrics: dict[str, Any]) -> None:
+    console.table(*metric_table(metrics))
+    for column, parts in metrics["breakdown"].items():
+        console.table(*breakdown_table(column, parts))
+    console.say("\n".join(verdict(metrics)), "bold")
 
 
 def features(settings: Settings) -> None:
@@ -58,5 +75,7 @@ def denoise(settings: Settings) -> None:
 def run(command: str, settings: Settings, job: Job | None = None) -> None:
     if command in ("train", "compare"):
         train(settings, job)
+    elif command == "evaluate":
+        evaluate(settings, job)
     else:
         {"features": features, "analyze": analyze, "denoise": denoise}[command](settings)

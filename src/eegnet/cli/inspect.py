@@ -7,12 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from eegnet.analysis.settings import AuditSettings
 from eegnet.cli import console
 from eegnet.data.cache import Cache
 from eegnet.data.settings import DataSettings
 from eegnet.errors import collected_warnings, listed
 from eegnet.experiments.inspect import inspect
-from eegnet.report.wording import left_out_line
+from eegnet.report.wording import audit_lines, left_out_line, set_aside_line
 
 _LISTED_FILES = 12
 
@@ -20,12 +21,12 @@ _LISTED_FILES = 12
 def main(arguments: Namespace) -> int:
     console.begin()
     words = [word for word in arguments.words if _is_setting(word)]
-    settings, cache = _data_settings(words), Cache()
+    (settings, choices), cache = _settings(words), Cache()
     settings = replace(settings, sfreq=arguments.sfreq or settings.sfreq, unit=arguments.unit or settings.unit)
     reports = []
     for path in [word for word in arguments.words if word not in words] or [settings.path]:
         with collected_warnings() if arguments.json else console.reporting_warnings():
-            reports.append(inspect(replace(settings, path=path), cache, progress=console.progress))
+            reports.append(inspect(replace(settings, path=path), choices, cache, progress=console.progress))
         if not arguments.json:
             _show(reports[-1])
     if arguments.json:
@@ -37,17 +38,18 @@ def main(arguments: Namespace) -> int:
 
 
 def _is_setting(word: str) -> bool:
-    return word.startswith(("data=", "data.")) and "=" in word and not Path(word).exists()
+    return word.startswith(("data=", "data.", "audit.")) and "=" in word and not Path(word).exists()
 
 
-def _data_settings(words: list[str]) -> DataSettings:
+def _settings(words: list[str]) -> tuple[DataSettings, AuditSettings]:
     if not words:  # Hydra is slow to start
-        return DataSettings()
+        return DataSettings(), AuditSettings()
     from eegnet.config.composing import composed, hydra_session, settings_of
     from eegnet.config.overrides import merged, normalise
 
     with hydra_session():
-        return settings_of(composed(merged(["data=folder"], list(map(normalise, words))))).data
+        settings = settings_of(composed(merged(["data=folder"], list(map(normalise, words)))))
+    return settings.data, settings.audit
 
 
 def _show(report: dict[str, Any]) -> None:
@@ -69,7 +71,7 @@ def _show(report: dict[str, Any]) -> None:
             sum(r["gaps"] for r in group),
         ]
 
-    console.say(str(report["path"]), "bold")
+    console.say(report["path"] or "", "bold")
     if len(recordings) > 1:
         console.say(f"Subjects: {report['subjects_from']}. Labels: {report['labels_from'] or 'none found'}.")
     key = "label" if report["classes"] or len(recordings) > _LISTED_FILES else "name"
@@ -84,4 +86,8 @@ def _show(report: dict[str, Any]) -> None:
         console.say(left_out)
     if events := sum((Counter(r["events"]) for r in recordings), Counter[str]()):
         console.say(f"Events: {listed((f'{name} ({count})' for name, count in events.most_common()), 12)}")
+    if report["audit"]:
+        console.say("\n".join(audit_lines(report["audit"])), "bold")
+        if report["audit"]["set_aside"]:
+            console.say(set_aside_line(report["audit"]))
     console.say()

@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,11 @@ from eegnet.cli import console
 from eegnet.data.cache import Cache
 from eegnet.data.discovery import find_recordings
 from eegnet.errors import EEGNetError, warn
+from eegnet.io.formats import is_bundle
+from eegnet.process import import_large
 from eegnet.report.wording import score_meaning, score_word
-from eegnet.training.model import Model
+from eegnet.runs.output import claim
+from eegnet.training.model import Model, Prediction
 from eegnet.training.saved import load
 
 _OF_CLASSES = ("probability", "probabilities", "calibrated", "prevalence")
@@ -18,43 +22,63 @@ _OF_CLASSES = ("probability", "probabilities", "calibrated", "prevalence")
 
 def main(arguments: Namespace) -> int:
     console.begin()
-    rows, failures = [], 0
-    with console.reporting_warnings():
-        model = load(arguments.model, arguments.trust)
-        if model.synthetic:
-            warn("This model was trained on synthetic data, so its answers mean nothing for real EEG.")
-        files: dict[str, Path] = {}
-        for path in (Path(word).expanduser() for word in arguments.words):
-            several = path.is_dir() or path.suffix.lower() == ".zip"
-            files |= (
-                {str(path / name): p for name, p in find_recordings(path, Cache()).items()}
-                if several
-                else {str(path): path}
-            )
-        for name in console.progress(list(files), "Predicting"):
-            try:
-                found = model.predict(files[name], sfreq=arguments.sfreq, unit=arguments.unit)
-            except EEGNetError as error:
-                failures += 1
-                console.say(f"Error: {error}", "red", stderr=True)
-                continue
-            answer = {"path": name, "predicted": found.predicted}
-            if found.probabilities:
-                answer |= {key: getattr(found, key) for key in _OF_CLASSES}
-            rows.append(answer | {"n_windows": len(found.window_onsets)})
+    with ExitStack() as stack:
+        warnings = stack.enter_context(console.reporting_warnings())
+        model, files = load(arguments.model, arguments.trust), _files(arguments.words)
+        output = stack.enter_context(claim(arguments.windows, "predict", "")) if arguments.windows else None
+        found = _predictions(model, files, arguments)
+        if output and found:
+            import_large("eegnet.runs.applying").write_windows(output, model, found, warnings)
+    rows = [_row(name, prediction) for name, prediction in found.items()]
     if arguments.json:
         print(json.dumps(rows, indent=1))
     elif rows:
         _show(model, rows)
-    return int(failures > 0)
+        if output:
+            console.say(f"Windows: {output.folder / 'windows.csv'}, {output.folder / 'report.html'}")
+    return int(len(found) < len(files))
+
+
+def _files(words: list[str]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for path in (Path(word).expanduser() for word in words):
+        if (path.is_dir() and not is_bundle(path)) or path.suffix.lower() == ".zip":
+            files |= {str(path / name): inner for name, inner in find_recordings(path, Cache()).items()}
+        else:
+            files[str(path)] = path
+    return files
+
+
+def _predictions(model: Model, files: dict[str, Path], arguments: Namespace) -> dict[str, Prediction]:
+    """A file that cannot be used is reported, and the others go on."""
+    if model.synthetic:
+        warn("This model was trained on synthetic data, so its answers mean nothing for real EEG.")
+    options = {"sfreq": arguments.sfreq, "unit": arguments.unit, "interpolate": arguments.interpolate}
+    if model.predictor.model.harmonize and not arguments.site:
+        model = model.at_new_site(list(files.values()), **options)
+        warn(f"The {len(files)} recordings are taken as one new site, with a mix of classes like that in training.")
+    found = {}
+    for name in console.progress(list(files), "Predicting"):
+        try:
+            found[name] = model.predict(files[name], site=arguments.site, **options)
+        except EEGNetError as error:
+            console.say(f"Error: {error}", "red", stderr=True)
+    return found
+
+
+def _row(name: str, found: Prediction) -> dict[str, Any]:
+    of_classes = {key: getattr(found, key) for key in _OF_CLASSES if found.probabilities}
+    rest = {"n_windows": len(found.window_onsets), "distance": found.distance, "unusual": found.unusual}
+    return {"path": name, "predicted": found.predicted} | of_classes | rest
 
 
 def _show(model: Model, rows: list[dict[str, Any]]) -> None:
-    if model.target:
-        cells = [[row["path"], f"{row['predicted']:.4g}", row["n_windows"]] for row in rows]
-        console.table(["recording", model.target, "windows"], cells)
-    else:
-        cells = [[row["path"], row["predicted"], f"{row['probability']:.3f}", row["n_windows"]] for row in rows]
-        console.table(["recording", "class", score_word(model.calibrated), "windows"], cells)
+    cells = []
+    for row in rows:
+        answer = [f"{row['predicted']:.4g}"] if model.target else [row["predicted"], f"{row['probability']:.3f}"]
+        cells.append([row["path"], *answer, row["n_windows"], "unlike any in training" if row["unusual"] else ""])
+    titles = [model.target] if model.target else ["class", score_word(model.calibrated)]
+    console.table(["recording", *titles, "windows", ""], cells)
+    if not model.target:
         console.say(score_meaning(model.calibrated, model.prevalence))
     console.say("For research, not diagnosis.")

@@ -78,7 +78,7 @@ def implied(command: str, overrides: Sequence[str], config_dir: str | None) -> l
     if config_dir:
         require(Path(config_dir).is_dir(), f"--config-dir {config_dir} is not a folder.")
         extra.append(f"hydra.searchpath=[{quoted(f'file://{Path(config_dir).resolve()}')}]")
-    if "data.path" in keys and "data" not in keys:
+    if "data" not in keys and any(key == "data.path" or key.startswith("data.sites") for key in keys):
         name = "folder"
         if "experiment" in keys:  # a recipe's own public set stays, if the folder is a copy of it
             chosen = settings_of(composed(merged(extra, overrides)))

@@ -14,7 +14,15 @@ from eegnet.errors import EEGNetError, require
 _CHOSEN_BY_NAME = ("data", "encoder", "head", "cv")  # groups whose `name` is also the choice of a config
 _HAVE_NONE = ("preprocess", "features", "encoder", "augment", "tune")
 _LISTS_OF_PARTS = ("preprocess", "features")
-_WHOLE = ("bands", "classes", "names", "class_weight", "cleanings")  # a mapping here is one value, with keys of its own
+_WHOLE = (
+    "bands",
+    "classes",
+    "names",
+    "class_weight",
+    "cleanings",
+    "sites",
+    "only",
+)  # a mapping here is one value, with keys of its own
 
 
 def overrides_of(words: Sequence[str], keywords: Mapping[str, Any]) -> list[str]:

@@ -11,13 +11,15 @@ from hydra.errors import HydraException
 
 from eegnet.errors import require
 
-_PATHS = ("data.path", "data.labels", "output_dir", "cache_dir")
+_PATHS = ("data.path", "data.labels", "output_dir", "cache_dir", "model")
 _VERBATIM = (
     *_PATHS,
     "data.pattern",
     "data.label",
     "data.target",
     "data.positive",
+    "cv.group",
+    "harmonize",
     "analysis.score",
     "events.background",
 )
@@ -47,7 +49,7 @@ def normalise(word: str, multirun: bool = False) -> str:
         f"Cannot read {word!r}: settings are written KEY=VALUE. If it is part of a path with spaces, put quotes around "
         'the whole setting: "data.path=my data".',
     )
-    if key.startswith("trainer."):  # Lightning has more options than the config lists
+    if key.startswith(("trainer.", "data.sites.", "data.only.")):  # these hold keys that the config does not list
         key = f"++{key}"
     is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
     if not equals or ((is_quoted or value == "null") and _parses(word)):

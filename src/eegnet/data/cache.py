@@ -21,7 +21,7 @@ from eegnet.errors import EEGNetError
 from eegnet.io.files import atomic_path
 
 _LAYERS = ("dsp", "io", "preprocess", "features", "data")
-_LIBRARIES = ("torch", "numpy", "scipy", "pyedflib", "edfio", "mne", "pywavelets")
+_LIBRARIES = ("torch", "numpy", "scipy", "pyedflib", "edfio", "mne", "pywavelets", "pyxdf", "mffpy", "pymatreader")
 _BLOCK_BYTES = 4 << 20
 _SETTLED_SECONDS = 2  # a file changed more recently could change again within the same timestamp
 _ABANDONED_SECONDS = 24 * 3600

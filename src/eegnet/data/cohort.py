@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from eegnet.data import pitfalls
+from eegnet.data import conditions, pitfalls
 from eegnet.data.cache import Cache, CacheError, digest
 from eegnet.data.labelling import Entry, Labelling
 from eegnet.data.memory import Held
@@ -38,6 +38,7 @@ class OpenCohort:
     ranks: dict[str, int] = field(default_factory=dict)  # recording -> its place in an order that no name affects
     held: dict[str, Held] = field(default_factory=dict)  # the recordings that are in memory
     warnings: list[str] = field(default_factory=list)  # those of opening it
+    dropped: dict[str, str] = field(default_factory=dict)  # recording -> why it is not in the cohort
 
     def origin(self, entry: Entry) -> Origin:
         return self.held.get(entry.name, entry.path)
@@ -56,9 +57,15 @@ class OpenCohort:
         return self.subjects_from == SEGMENTS
 
     def covariate(self, column: str, key: str) -> dict[str, str]:
+        """Subject -> cell, from the label table or else from the recording conditions."""
         for name, cells in self.covariates.items():
             if name.casefold() == column.casefold():
                 return cells
+        if column in conditions.TITLES:
+            own = defaultdict(list)
+            for entry, survey in zip(self.entries, self.surveys):
+                own[entry.subject].append(conditions.conditions_of(entry.name, survey)[column])
+            return {subject: str(cell) for subject in own if (cell := conditions.pooled(own[subject])) is not None}
         require(
             self.covariates,
             f"{key} names {column!r}, but no label table with further columns is in use. "
@@ -119,6 +126,7 @@ def assemble(labelling: Labelling, found: dict[Entry, Survey], settings: DataSet
         labelling.subjects_from,
         labelling.labels_from,
         labelling.covariates,
+        dropped=labelling.dropped,
     )
 
 
@@ -136,7 +144,8 @@ def _common_channels(found: dict[Entry, Survey]) -> list[str]:
         ]
         require(
             common and len(common) >= len(usual) / 2,
-            f"The recordings have only {len(common)} channels in common: {listed(lacking, 5)}. "
+            f"The recordings have only {len(common)} channels in common: "
+            f"{listed(lacking, 5) or f'between them they have {listed(counts)}'}. "
             "Remove those files, or name the channels in data.channels.",
         )
         detail = f" ({listed(lacking, 5)})" if lacking else ""

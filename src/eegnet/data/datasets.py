@@ -69,6 +69,7 @@ class Inputs:
     maps: dict[str, StoredRows]
     signals: WindowDataset | None
     pools: np.ndarray  # windows that share a number may be averaged before the head
+    sites: np.ndarray | None = None  # a code for where each was recorded, if the model harmonises
 
     def __len__(self) -> int:
         return len(self.pools)
@@ -76,7 +77,8 @@ class Inputs:
     def take(self, indices: np.ndarray) -> "Inputs":
         maps = {name: rows.take(indices) for name, rows in self.maps.items()}
         signals = None if self.signals is None else self.signals.take(indices)
-        return Inputs(self.columns[torch.from_numpy(indices)], maps, signals, self.pools[indices])
+        sites = None if self.sites is None else self.sites[indices]
+        return Inputs(self.columns[torch.from_numpy(indices)], maps, signals, self.pools[indices], sites)
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ class Labelled:
     groups: np.ndarray  # subjects that no split parts
     recordings: np.ndarray
     numbers: np.ndarray | None = None  # the value that each label stands for, where a number is predicted
+    batches: np.ndarray | None = None  # under cv=group, the name of its site, day or device
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -123,7 +126,8 @@ class Labelled:
 
     def take(self, indices: np.ndarray) -> Self:
         arrays = {name: getattr(self, name)[indices] for name in ("labels", "subjects", "groups", "recordings")}
-        return replace(self, inputs=self.inputs.take(indices), **arrays)
+        batches = None if self.batches is None else self.batches[indices]
+        return replace(self, inputs=self.inputs.take(indices), batches=batches, **arrays)
 
     def for_training(self, indices: np.ndarray) -> "TrainingSet":
         return TrainingSet(**vars(self.take(indices)))

@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from eegnet.data.file_names import families, published_person, stem
@@ -34,6 +34,13 @@ class Labelling:
     subjects_from: str
     labels_from: str | None
     covariates: dict[str, dict[str, str]] = field(default_factory=dict)  # column -> subject -> cell
+    dropped: dict[str, str] = field(default_factory=dict)  # recording -> why it is not among the entries
+
+    def keeping(self, entries: list[Entry], why: str) -> "Labelling":
+        """`why` is said of the entries that are not kept."""
+        kept = {entry.name for entry in entries}
+        gone = {entry.name: why for entry in self.entries if entry.name not in kept}
+        return replace(self, entries=entries, dropped=self.dropped | gone)
 
 
 def table_path(root: Path, settings: DataSettings) -> Path | None:
@@ -104,7 +111,10 @@ def label_files(
         warn_of_pooled_tasks(described)
     if settings.name == "folder":  # a public set's design is known
         warn_of_restarts(described, settings.pattern)
-    return Labelling(entries, people.source(kept), labels_from, _covariates(table, keys, entries) if table else {})
+    dropped = dict.fromkeys(files.keys() - matches.keys(), "not chosen by data.pattern, data.task or data.session")
+    dropped |= dict.fromkeys(matches.keys() - set(kept), "has no label")
+    covariates = _covariates(table, keys, entries) if table else {}
+    return Labelling(entries, people.source(kept), labels_from, covariates, dropped)
 
 
 @dataclass

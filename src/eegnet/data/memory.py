@@ -66,6 +66,9 @@ def _source_of_recording(recording: Recording) -> Source:
         events=list(recording.events),
         gaps=[sample / recording.sfreq for sample in recording.breaks],
         not_eeg=dict.fromkeys(range(len(recording.channels), len(rows)), "kept for cleaning"),
+        bad={recording.channels.index(name) for name in recording.bad},
+        reference=recording.reference,
+        header=dict(recording.header),
     )
 
 

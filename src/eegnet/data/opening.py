@@ -1,11 +1,12 @@
 """From the data settings, or recordings in memory, to a cohort that is ready to be used."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
 from pathlib import Path
+from typing import Any
 
 from eegnet.data.cache import Cache
 from eegnet.data.cohort import OpenCohort, Progress, assemble, refuse_or_skip, require_classes, silently, survey_all
@@ -13,8 +14,10 @@ from eegnet.data.discovery import find_recordings
 from eegnet.data.labelling import Labelling, class_names, label_files, table_path
 from eegnet.data.memory import Cohort, Held
 from eegnet.data.origins import survey_origin
+from eegnet.data.positive import label_key
 from eegnet.data.public import PUBLIC_SETS, SEGMENTS, download
 from eegnet.data.settings import DataSettings
+from eegnet.data.sites import joined, site_settings
 from eegnet.data.targets import with_targets
 from eegnet.errors import EEGNetError, collected_warnings, listed, require, unknown, warn
 
@@ -70,7 +73,10 @@ def label_folder(root: Path, settings: DataSettings, cache: Cache, labels: Label
     if public and settings.pattern == public.pattern and public.pattern:
         renamed = [replace(e, label=public.labels.get((e.label or "").lower(), e.label)) for e in labelling.entries]
         subjects_from = SEGMENTS if public.caveat else "the published file names"
-        labelling = Labelling(renamed, subjects_from, "the published file names", labelling.covariates)
+        labelling = replace(
+            labelling, entries=renamed, subjects_from=subjects_from, labels_from="the published file names"
+        )
+    labelling = _keep_only(labelling, settings.only)
     if labels is not Labels.FROM_EVENTS:
         labelling = _keep_classes(labelling, settings)
     if settings.target is None:
@@ -84,10 +90,26 @@ def label_folder(root: Path, settings: DataSettings, cache: Cache, labels: Label
     return with_targets(labelling, cells, f"column {settings.target} of {table.name}")
 
 
+def label_folders(settings: DataSettings, cache: Cache, labels: Labels) -> tuple[Labelling, DataSettings]:
+    """Of one folder or several sites, with the settings as `locate` fills them in."""
+    if not (sites := site_settings(settings)):
+        root, settings = locate(settings, cache)
+        return label_folder(root, settings, cache, labels), settings
+    found = {}
+    for name, own in sites.items():
+        root, own = locate(replace(own, name=recognise(Path(own.path or "").expanduser(), cache)), cache)
+        found[name] = label_folder(root, own, cache, labels)
+    labelling = _keep_only(joined(found), settings.only)
+    if labels is not Labels.FROM_EVENTS and settings.target is None:
+        labelling = _keep_classes(labelling, settings)
+    return labelling, replace(settings, name="folder")
+
+
 def label_in_memory(given: Cohort, settings: DataSettings, labels: Labels) -> tuple[Labelling, dict[str, Held]]:
-    for key in ("path", "labels", "pattern", "task", "session"):
+    for key in ("path", "sites", "labels", "pattern", "task", "session"):
         require(getattr(settings, key) is None, f"data.{key} is for files, and a Cohort brings its own data. Drop it.")
     labelling, held, cells = given.labelled()
+    labelling = _keep_only(labelling, settings.only)
 
     def column(name: str, key: str) -> dict[str, str]:
         if name not in cells:
@@ -101,7 +123,7 @@ def label_in_memory(given: Cohort, settings: DataSettings, labels: Labels) -> tu
     if labels is not Labels.FROM_EVENTS and (settings.target is None or settings.classes is not None):
         if labelling.labels_from and (missing := [entry.name for entry in labelling.entries if not entry.label]):
             warn(f"Recordings without a label were left out: {listed(missing, 50)}.")
-            labelling = replace(labelling, entries=[entry for entry in labelling.entries if entry.label])
+            labelling = labelling.keeping([entry for entry in labelling.entries if entry.label], "has no label")
         labelling = _keep_classes(labelling, settings)
     if settings.target is not None:
         labelling = with_targets(labelling, column(settings.target, "data.target"), f"column {settings.target}")
@@ -112,7 +134,23 @@ def _keep_classes(labelling: Labelling, settings: DataSettings) -> Labelling:
     if labelling.labels_from is None:
         return labelling
     names = class_names(sorted({entry.label or "" for entry in labelling.entries}), settings)
-    return replace(labelling, entries=[replace(e, label=names[e.label]) for e in labelling.entries if e.label in names])
+    kept = [replace(entry, label=names[entry.label]) for entry in labelling.entries if entry.label in names]
+    return labelling.keeping(kept, "is of a class that data.classes leaves out")
+
+
+def _keep_only(labelling: Labelling, only: Any) -> Labelling:
+    require(only is None or isinstance(only, Mapping), "data.only gives columns and their cells: {eyes:closed}.")
+    columns = {name.casefold(): cells for name, cells in labelling.covariates.items()}
+    for column, choice in (only or {}).items():
+        if (cells := columns.get(str(column).casefold())) is None:
+            raise unknown("label table column in data.only", column, labelling.covariates)
+        present = {label_key(cell): cell for cell in cells.values()}
+        wanted = {label_key(str(cell)): cell for cell in (choice if isinstance(choice, list) else [choice])}
+        for key in wanted.keys() - present.keys():
+            raise unknown(f"value of {column} in data.only", wanted[key], sorted(present.values()))
+        kept = [entry for entry in labelling.entries if label_key(cells.get(entry.subject, "")) in wanted]
+        labelling = labelling.keeping(kept, f"has a {column} that data.only leaves out")
+    return labelling
 
 
 def open_cohort(
@@ -124,8 +162,8 @@ def open_cohort(
 ) -> OpenCohort:
     held: dict[str, Held] = {}
     if given is None:
-        root, settings = locate(settings, cache)
-        labelling = label_folder(root, settings, cache, labels)
+        labelling, settings = label_folders(settings, cache, labels)
+        root = settings.path or "the sites' folders"
         columns = f" Its table has the columns {listed(labelling.covariates, 20)}." if labelling.covariates else ""
         unlabelled = (
             f"Found {len(labelling.entries)} recordings under {root}, but no labels.{columns} Name a table's column "
@@ -140,10 +178,11 @@ def open_cohort(
         require_classes(sorted({entry.label or "" for entry in labelling.entries}), labelling.labels_from or "")
     found, problems = survey_all(labelling.entries, settings, cache, progress, held)
     refuse_or_skip(problems, len(labelling.entries), settings.skip_unreadable)
-    return _ordered_by_signal(replace(assemble(labelling, found, settings), held=held), cache)
+    cohort = assemble(labelling, found, settings)
+    return ordered_by_signal(replace(cohort, held=held, dropped=cohort.dropped | problems), cache)
 
 
-def _ordered_by_signal(cohort: OpenCohort, cache: Cache) -> OpenCohort:
+def ordered_by_signal(cohort: OpenCohort, cache: Cache) -> OpenCohort:
     """Number recordings and groups by their signals, so that renaming a file, subject or class changes no fold."""
     keys, settings = {}, cohort.settings
     for entry, found in zip(cohort.entries, cohort.surveys):

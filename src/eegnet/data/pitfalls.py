@@ -16,7 +16,7 @@ from eegnet.errors import listed, warn
 from eegnet.io.labels import id_key
 from eegnet.preprocess.scalp import pair_of
 
-_SHARED_MARKS = 6  # unrelated recordings share none
+SHARED_MARKS = 6  # unrelated recordings share none
 _USUAL_MICROVOLTS = (1.0, 200.0)
 _SIGNIFICANT = 0.01
 
@@ -32,8 +32,8 @@ def copied_signals(surveys: Sequence[Survey]) -> list[tuple[int, int]]:
     shared: Counter[tuple[int, int]] = Counter()
     for mark, indices in holders.items():
         if len(indices) > 1:
-            shared.update(dict.fromkeys(combinations(indices, 2), _SHARED_MARKS if isinstance(mark, str) else 1))
-    return sorted(pair for pair, count in shared.items() if count >= _SHARED_MARKS)
+            shared.update(dict.fromkeys(combinations(indices, 2), SHARED_MARKS if isinstance(mark, str) else 1))
+    return sorted(pair for pair, count in shared.items() if count >= SHARED_MARKS)
 
 
 def split_groups(entries: Sequence[Entry], surveys: Sequence[Survey]) -> dict[str, int]:

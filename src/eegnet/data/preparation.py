@@ -17,16 +17,19 @@ from eegnet.data.origins import Origin, read_origin
 from eegnet.data.settings import Recipe
 from eegnet.data.windowing import place_windows, window_samples
 from eegnet.dsp.execution import rows_that_fit
-from eegnet.errors import EEGNetError, collected_warnings, listed
+from eegnet.errors import EEGNetError, collected_warnings, listed, require
 from eegnet.features.bands import resolve_bands
 from eegnet.features.extraction import block_columns, extract, resolve, spelled_out
 from eegnet.features.registry import MEASURES, WORKING_COPIES
+from eegnet.io.channels import channel_name
 from eegnet.io.recording import Recording
 from eegnet.io.source import Event
 from eegnet.preprocess import clean, references_needed, resolve_steps
+from eegnet.preprocess.interpolation import with_channels
 from eegnet.preprocess.linear import resample
 from eegnet.preprocess.registry import STEPS, WINDOW_STEP
 from eegnet.preprocess.rejection import reject
+from eegnet.preprocess.scalp import pair_of
 
 _ROUNDING = 1e-6  # what float32 leaves of a signal that cancels
 
@@ -39,11 +42,29 @@ class Reading:
     sfreq: float
     assumed_sfreq: float | None = None
     unit: str | None = None
+    interpolate: bool = False  # fill in channels that a recording lacks
+
+    @property
+    def channels_read(self) -> list[str] | None:
+        return None if self.interpolate else self.channels
 
     def load(self, origin: Origin, steps: dict[str, Any]) -> Recording:
         with collected_warnings():  # the survey has reported them
-            recording = read_origin(origin, self.channels, self.assumed_sfreq, self.unit, references_needed(steps))
-        return resample(recording, self.sfreq)
+            recording = read_origin(origin, self.channels_read, self.assumed_sfreq, self.unit, references_needed(steps))
+        return resample(self._filled_in(recording, origin) if self.interpolate else recording, self.sfreq)
+
+    def _filled_in(self, recording: Recording, origin: Origin) -> Recording:
+        present = {channel_name(name) for name in recording.channels}
+        missing = [name for name in self.channels if channel_name(name) not in present and not pair_of(name)]
+        require(
+            len(missing) <= len(self.channels) / 4,
+            f"{origin} lacks {listed(missing, 20)}: more than a quarter of the model's channels, which is too many to "
+            "interpolate. Train on channels that it has, with data.channels=[...].",
+        )
+        try:
+            return with_channels(recording, self.channels)
+        except EEGNetError as error:
+            raise EEGNetError(f"{origin}: {error}") from None
 
 
 def _largest_swing(recording: Recording) -> float:

@@ -10,6 +10,7 @@ from eegnet.errors import require
 class DataSettings:
     name: str = "folder"
     path: str | None = None
+    sites: Any = None  # in place of path: {north:FOLDER,south:{path:FOLDER,label:COLUMN}}, which adds the column site
     labels: str | None = None  # a CSV, TSV or XLSX table; a BIDS participants.tsv is found by itself
     label: str | None = None  # its column of classes
     target: str | None = None  # its column of numbers to predict, in place of classes
@@ -19,6 +20,7 @@ class DataSettings:
     pattern: str | None = None  # a regular expression on the relative path, with groups subject and label
     task: Any = None  # keep only this BIDS task, or a list of them
     session: Any = None  # likewise
+    only: Any = None  # keep the subjects with these cells of the label table, such as {eyes:closed}
     channels: list[str] | None = None  # None: the EEG channels that every recording has
     sfreq: float | None = None  # for files that state no rate
     unit: str | None = None  # for channels that state no unit: uV, mV, V or nV
@@ -65,9 +67,16 @@ class SplitSettings:
     folds: int = 5  # of kfold
     repeats: int = 1
     test_fraction: float = 0.25  # of holdout
+    group: str | None = None  # of group: the column, such as site, whose values are left out one at a time
 
     def __post_init__(self) -> None:
-        require(self.name in ("kfold", "loso", "holdout"), f"cv is kfold, loso or holdout, not {self.name}.")
+        require(
+            self.name in ("kfold", "loso", "holdout", "group"), f"cv is kfold, loso, holdout or group, not {self.name}."
+        )
+        require(
+            (self.name == "group") == bool(self.group),
+            "cv=group and cv.group=COLUMN go together, as in cv=group cv.group=site.",
+        )
         require(self.folds >= 2, f"cv.folds must be at least 2, not {self.folds}.")
         require(self.repeats >= 1, f"cv.repeats must be at least 1, not {self.repeats}.")
         require(0 < self.test_fraction < 1, "cv.test_fraction must lie between 0 and 1.")

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eegnet.data.settings import SplitSettings
-from eegnet.errors import listed, require
+from eegnet.errors import listed, require, warn
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,40 @@ def hold_out(
         rng.permutation(members)[: min(len(members) - 1, max(1, round(fraction * len(members))))] for members in strata
     ]
     return _split(groups, np.concatenate(tested), repeat, 0)
+
+
+def leave_batch_out(
+    groups: np.ndarray, labels: np.ndarray, batches: np.ndarray, classes: list[str], cv: SplitSettings
+) -> list[Split]:
+    """One fold for each site, day or device. A person seen at two is never trained on while either is tested."""
+    names, usable, needed = np.unique(batches).tolist(), [], {}
+    require(len(names) > 1, f"cv.group={cv.group} has the one value {names[0]}, so there is nothing to leave out.")
+    for name in names:
+        test = np.flatnonzero(batches == name)
+        train = np.flatnonzero(~np.isin(groups, groups[test]))
+        counts = groups_per_class(groups[train], labels[train], len(classes))
+        if counts.min() >= 2:
+            usable.append((train, test))
+        else:
+            needed[name] = f"{name} ({classes[counts.argmin()]})"
+    why = f"without {listed(needed.values())}, fewer than 2 subjects of the class in brackets are left to train on"
+    tested = {label for _, test in usable for label in labels[test].tolist()}
+    require(
+        len(tested) == len(classes),
+        f"cv.group={cv.group} cannot test every class: {why}. Where a group holds all of one class, no split can tell "
+        f"the class from {cv.group}. Record both classes in two groups or more, or stay within one with data.only.",
+    )
+    if needed:
+        warn(f"Some values of {cv.group} are trained on but never tested: {why}.")
+    return [Split(repeat, fold, *sides) for repeat in range(cv.repeats) for fold, sides in enumerate(usable)]
+
+
+def thinned(split: Split, groups: np.ndarray, labels: np.ndarray, share: float, seed: int) -> Split:
+    """With this share of the training subjects of each class. For one seed, a smaller share is part of a larger."""
+    rng, kept = np.random.default_rng([seed, split.repeat, split.fold]), []
+    for members in label_sets(groups[split.train], labels[split.train]).values():
+        kept += rng.permutation(members)[: max(2, round(share * len(members)))].tolist()
+    return replace(split, train=split.train[np.isin(groups[split.train], kept)])
 
 
 def inner_folds(groups: np.ndarray, labels: np.ndarray, folds: int, seed: int, purpose: str) -> list[Split]:

@@ -11,7 +11,7 @@ from eegnet.data.cache import Cache
 from eegnet.data.cohort import OpenCohort, Progress, refuse_or_skip, silently
 from eegnet.data.datasets import Labelled, Layout
 from eegnet.data.labelling import Entry, class_names
-from eegnet.data.positive import positive_class
+from eegnet.data.positive import label_key, positive_class
 from eegnet.data.preparation import Reading, Windowed, build_inputs, why_no_windows
 from eegnet.data.settings import Recipe, grouping
 from eegnet.errors import listed, require, unknown, warn
@@ -34,6 +34,8 @@ class Study:
     events: np.ndarray  # the block or stimulus of each window
     rejected: dict[str, list[int]]  # subject -> [windows rejected, windows in all]
     changes: dict[str, list[str]]  # subject -> what cleaning did to it in particular
+    windowed: list[Windowed]  # one for each of `files`
+    dropped: dict[str, str]  # recording -> why it is not among them
 
     @property
     def unit_subjects(self) -> list[str]:
@@ -43,6 +45,14 @@ class Study:
         """Column -> a cell for each subject. `key` is the setting that named them."""
         cells = {name: self.cohort.covariate(name, key) for name in columns}
         return {name: [own.get(subject) for subject in self.subjects] for name, own in cells.items()}
+
+    def by_window(self, column: str, key: str) -> np.ndarray:
+        """A column that every subject must have, with its cells in one spelling."""
+        cells = self.covariates([column], key)[column]
+        missing = [subject for subject, cell in zip(self.subjects, cells) if cell is None]
+        require(not missing, f"{key}={column} has no value for {listed(missing)}. Fill those cells, or use data.only.")
+        spellings: dict[str, str] = {}
+        return np.array([spellings.setdefault(label_key(str(cell)), cell or "") for cell in cells])[self.data.subjects]
 
 
 def reading_of(cohort: OpenCohort) -> Reading:
@@ -64,7 +74,9 @@ def prepare(
     with_signals: bool = False,
     device: torch.device | None = None,
     progress: Progress = silently,
+    reading: Reading | None = None,
 ) -> Study:
+    """`reading` is a saved model's, in place of the cohort's own."""
     if recipe.window.seconds is None:
         shortest = min(survey.longest_stretch for survey in cohort.surveys)
         recipe = replace(recipe, window=replace(recipe.window, seconds=math.floor(shortest * 10) / 10))
@@ -74,7 +86,7 @@ def prepare(
             if name.casefold() not in map(str.casefold, present):
                 raise unknown("event in events.names", name, present)
 
-    reading, usable, problems = reading_of(cohort), {}, {}
+    reading, usable, problems = reading or reading_of(cohort), {}, {}
     rejected: dict[str, list[int]] = {}
     in_order = sorted(zip(cohort.entries, cohort.surveys), key=lambda pair: cohort.ranks[pair[0].name])
     for entry, survey in progress(in_order, "Cleaning"):
@@ -130,4 +142,6 @@ def prepare(
         events=events[kept],
         rejected=dict(sorted(rejected.items())) if WINDOW_STEP in resolve_steps(recipe.preprocess) else {},
         changes=_changes(usable),
+        windowed=list(usable.values()),
+        dropped=dict(sorted((cohort.dropped | problems).items())),
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from eegnet.data.acquisition import Acquisition, acquisition_of
 from eegnet.data.cache import Cache
 from eegnet.data.fingerprints import Fingerprint, fingerprint
 from eegnet.errors import EEGNetError, collected_warnings
@@ -37,6 +38,7 @@ class Survey:
     left_out: dict[str, str]
     header: dict[str, str] = field(default_factory=dict)
     fingerprint: Fingerprint = field(default_factory=dict)
+    acquisition: Acquisition = field(default_factory=dict)
 
 
 def survey(path: Path, cache: Cache, channels: Sequence[str] | None, sfreq: float | None, unit: str | None) -> Survey:
@@ -88,6 +90,7 @@ def describe(recording: Recording, content: str, warnings: list[str]) -> Survey:
         left_out=recording.left_out,
         header=recording.header,
         fingerprint=fingerprint(recording),
+        acquisition=acquisition_of(recording),
     )
 
 

@@ -24,4 +24,4 @@ def with_targets(labelling: Labelling, cells: Mapping[str, str | None], source: 
         len({entry.label for entry in entries}) > 1,
         f"There is nothing to predict: {source} has fewer than two different values. Check data.target.",
     )
-    return replace(labelling, entries=entries, labels_from=source)
+    return replace(labelling.keeping(entries, f"has no value in {source}"), labels_from=source)

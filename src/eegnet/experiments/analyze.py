@@ -4,12 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from eegnet.analysis.audit import Audit, audit
 from eegnet.analysis.decisions import Decisions, bands_left_out, decide
 from eegnet.analysis.differences import Differences, group_differences
 from eegnet.analysis.evoked import Evoked, analyse_evoked, stimuli
 from eegnet.analysis.markers import channel_means, marker_table
 from eegnet.analysis.settings import AnalysisSettings
 from eegnet.analysis.severity import Severity, regress_markers
+from eegnet.analysis.suspects import Units
 from eegnet.data.cache import Cache
 from eegnet.data.cohort import OpenCohort
 from eegnet.data.study import prepare
@@ -32,6 +34,7 @@ class Analysis:
     spectra: pd.DataFrame | None = None
     decisions: Decisions | None = None
     severity: Severity | None = None
+    audit: Audit | None = None
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -92,7 +95,9 @@ def _fill(found: Analysis, settings: Settings, watcher: Watcher) -> None:
     if has_classes:
         bands_left_out(table, choices.tree_without)
         coherences = [label for label, measure in study.layout.measures.items() if measure == "coherence"]
-        found.differences = group_differences(table, study.positive, choices.alpha, coherences)
+        covariates = {column: cohort.covariate(column, "analysis") for column in choices.covariates}
+        found.differences = group_differences(table, study.positive, choices.alpha, coherences, covariates)
+        found.audit = audit(cohort, Units.of_study(study), settings.audit, recipe)
         spectrum = {"welch_psd": {"log": True, "fmax": max(high for _, high in study.layout.bands.values())}}
         spectra = prepare(cohort, replace(recipe, features=spectrum), cache, False, device)
         found.spectra = channel_means(marker_table(spectra))

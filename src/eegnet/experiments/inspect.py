@@ -5,24 +5,34 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from eegnet.analysis.audit import audit
+from eegnet.analysis.settings import AuditSettings
+from eegnet.analysis.suspects import Units
 from eegnet.data import opening
 from eegnet.data.cache import Cache
 from eegnet.data.cohort import Progress, assemble, problem_lines, silently, survey_all
+from eegnet.data.conditions import conditions_of
 from eegnet.data.discovery import find_recordings
 from eegnet.data.labelling import OWN_SUBJECT, Entry, Labelling
 from eegnet.data.memory import Cohort, Held
-from eegnet.data.settings import DataSettings
+from eegnet.data.settings import DataSettings, Recipe
+from eegnet.data.sites import site_settings
 from eegnet.errors import EEGNetError, noted_warnings, warn
 
-_PRIVATE = ("content", "marks", "warnings", "fingerprint")
+_PRIVATE = ("content", "marks", "warnings", "fingerprint", "acquisition")
+_USUAL_CLEANING = Recipe({"bandpass": {}, "average_reference": {}})  # what the audit's advice starts from
 
 
 def inspect(
-    settings: DataSettings, cache: Cache, given: Cohort | None = None, progress: Progress = silently
+    settings: DataSettings,
+    choices: AuditSettings,
+    cache: Cache,
+    given: Cohort | None = None,
+    progress: Progress = silently,
 ) -> dict[str, Any]:
     """Goes on past whatever would stop a training run, and reports it."""
     held: dict[str, Held] = {}
-    channels: list[str] = []
+    cohort, found_by_audit = None, None
     with noted_warnings() as warnings:
         if given is None:
             labelling, settings = _labelling(settings, cache)
@@ -30,9 +40,12 @@ def inspect(
             labelling, held = opening.label_in_memory(given, settings, opening.Labels.OPTIONAL)
         found, problems = survey_all(labelling.entries, settings, cache, progress, held)
         try:
-            channels = assemble(labelling, found, settings).channels if found else []
+            cohort = replace(assemble(labelling, found, settings), held=held) if found else None
         except EEGNetError as error:
             warn(str(error))
+    if cohort and labelling.labels_from:
+        cohort = opening.ordered_by_signal(cohort, cache)
+        found_by_audit = audit(cohort, Units.of_cohort(cohort), choices, _USUAL_CLEANING)
     classes = Counter(label for _, label in {(entry.subject, entry.label) for entry in found} if label)
     return {
         "path": settings.path,
@@ -41,18 +54,22 @@ def inspect(
         "classes": {} if settings.target else dict(sorted(classes.items())),
         "subjects_from": labelling.subjects_from,
         "labels_from": labelling.labels_from,
-        "channels": channels,
+        "channels": cohort.channels if cohort else [],
         "recordings": [
             {"name": entry.name, "subject": entry.subject, "label": entry.label}
             | {key: value for key, value in asdict(survey).items() if key not in _PRIVATE}
+            | {"conditions": conditions_of(entry.name, survey)}
             for entry, survey in found.items()
         ],
+        "audit": found_by_audit,
         "unreadable": problem_lines(problems),
         "warnings": warnings,
     }
 
 
 def _labelling(settings: DataSettings, cache: Cache) -> tuple[Labelling, DataSettings]:
+    if site_settings(settings):
+        return opening.label_folders(settings, cache, opening.Labels.OPTIONAL)
     root = Path(settings.path or ".").expanduser()
     if settings.path and not root.is_dir() and root.suffix.lower() != ".zip":
         return Labelling([Entry(settings.path, root, root.stem, None)], OWN_SUBJECT, None), settings

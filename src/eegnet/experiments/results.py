@@ -7,9 +7,16 @@ import numpy as np
 import pandas as pd
 
 import eegnet
+from eegnet.analysis.audit import Audit, audit
+from eegnet.analysis.breakdown import breakdown
+from eegnet.analysis.description import cohort_summary, example
+from eegnet.analysis.settings import AuditSettings
+from eegnet.analysis.suspects import Units
 from eegnet.data.study import Study
+from eegnet.experiments.settings import Settings
 from eegnet.stats.intervals import Estimate
 from eegnet.stats.metrics import Scores
+from eegnet.stats.verdict import doubted
 from eegnet.training.evaluation import Evaluation
 from eegnet.training.predictor import Curves
 from eegnet.training.tasks import Task, task_from
@@ -25,6 +32,7 @@ class Result:
     folds: np.ndarray  # (repeats, units)
     curves: list[Curves]  # per fold of the first repeat
     settings: str  # as YAML
+    example: dict[str, Any] | None = None  # a few seconds before and after cleaning
 
     @property
     def name(self) -> str:
@@ -60,7 +68,9 @@ class Result:
         return same_people and np.array_equal(self.folds, other.folds)
 
 
-def result_of(study: Study, task: Task, evaluation: Evaluation, guesses: Scores, settings: str, **own: Any) -> Result:
+def result_of(
+    study: Study, task: Task, evaluation: Evaluation, guesses: Scores, settings: Settings, command: str, **own: Any
+) -> Result:
     """`own` are the keys of metrics.json that only the caller knows."""
     cohort, subjects = study.cohort, study.unit_subjects
     n_tested = len({subjects[unit] for unit in np.nonzero(evaluation.units.tested)[1]})
@@ -87,10 +97,27 @@ def result_of(study: Study, task: Task, evaluation: Evaluation, guesses: Scores,
         "importance_intervals": importance,
         "rejected_windows": study.rejected,
         "cleaning_changes": study.changes,
+        "cohort": cohort_summary(study),
+        "audit": _audit(study, evaluation.units, settings.audit),
+        "breakdown": {
+            column: breakdown(study, task, evaluation.units, column, by_value=column == settings.cv.group)
+            for column in filter(None, [settings.cv.group, *settings.checks.breakdown])
+        },
         **own,
     }
+    metrics["verdict"] = doubted(metrics["verdict"], metrics["audit"] and metrics["audit"]["text"])
     curves = [record.curves for record in evaluation.records if record.repeat == 0]
-    return Result(metrics, subjects, evaluation.units, evaluation.unit_folds, curves, settings)
+    return Result(
+        metrics, subjects, evaluation.units, evaluation.unit_folds, curves, settings.yaml(command), example(study)
+    )
+
+
+def _audit(study: Study, scores: Scores, choices: AuditSettings) -> Audit | None:
+    units, first = Units.of_study(study), study.data.first_of_units()
+    places = {unit: place for place, unit in enumerate(zip(study.unit_subjects, study.data.labels[first].tolist()))}
+    order = [places[unit] for unit in zip(units.subjects, units.labels.tolist())]
+    outputs = np.ma.masked_invalid(scores.outputs).mean(0).filled(np.nan)
+    return audit(study.cohort, units, choices, study.recipe, outputs[order])
 
 
 def _fold_summaries(task: Task, evaluation: Evaluation) -> list[dict[str, Any]]:

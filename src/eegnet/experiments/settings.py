@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from eegnet.analysis.settings import AnalysisSettings
+from eegnet.analysis.settings import AnalysisSettings, AuditSettings
 from eegnet.codeprint import codeprint, is_built_in
 from eegnet.data.cache import code_version, digest
 from eegnet.data.settings import DataSettings, EventSettings, Recipe, SplitSettings, WindowSettings
@@ -19,6 +19,15 @@ from eegnet.training.engine import TRAINER_DEFAULTS
 from eegnet.training.fitting import TuneSettings
 from eegnet.training.settings import FitSettings, ModelSettings, SelectSettings, completed, for_task
 from eegnet.training.tasks import Classification, Regression
+
+_OF_WINDOWS = ("seed", "data", "preprocess", "window", "events", "bands", "features")
+_KEYS_OF = {
+    "features": (*_OF_WINDOWS, "export"),
+    "denoise": (*_OF_WINDOWS, "denoise"),
+    "analyze": (*_OF_WINDOWS, "analysis", "cv", "audit"),
+    "evaluate": ("model", "trust", "interpolate", "data", "events", "audit", "checks", "mlflow"),
+}
+_NOT_OF_TRAINING = ("export", "denoise", "analysis", "output_dir", "cache_dir", "model", "trust", "interpolate")
 
 
 @dataclass
@@ -67,6 +76,7 @@ class Settings:
     head: dict[str, Any] = field(default_factory=dict)
     pool: bool = ModelSettings.pool
     calibrate: bool = ModelSettings.calibrate
+    harmonize: str | None = ModelSettings.harmonize
     select: SelectSettings = field(default_factory=SelectSettings)
     fit: FitSettings = field(default_factory=FitSettings)
     augment: Augmentation = field(default_factory=Augmentation)
@@ -74,9 +84,13 @@ class Settings:
     cv: SplitSettings = field(default_factory=SplitSettings)
     trainer: dict[str, Any] = field(default_factory=TRAINER_DEFAULTS.copy)
     checks: CheckSettings = field(default_factory=CheckSettings)
+    audit: AuditSettings = field(default_factory=AuditSettings)
     importance: bool = True  # measure what mattered on held-out subjects, for the report
     # For compare: names in conf/pipeline, or quoted overrides.
     pipelines: list[str] = field(default_factory=lambda: ["handcrafted", "learned", "hybrid"])
+    model: str | None = None  # for evaluate: a saved model's folder
+    trust: list[str] = field(default_factory=list)  # classes that it may import
+    interpolate: bool = False  # fill in a few electrodes that it needs and a recording lacks
     mlflow: TrackingSettings = field(default_factory=TrackingSettings)
     export: ExportSettings = field(default_factory=ExportSettings)
     denoise: DenoiseSettings = field(default_factory=DenoiseSettings)
@@ -95,8 +109,10 @@ class Settings:
         return Recipe(resolve_steps(self.preprocess), self.window, self.events, features, self.bands)
 
     @property
-    def model(self) -> ModelSettings:
-        chosen = ModelSettings(self.head, self.encoder, self.fit, self.select, self.augment, self.pool, self.calibrate)
+    def model_settings(self) -> ModelSettings:
+        chosen = ModelSettings(
+            self.head, self.encoder, self.fit, self.select, self.augment, self.pool, self.calibrate, self.harmonize
+        )
         kind = Regression.kind if self.data.target else Classification.kind
         return completed(for_task(chosen, kind), epochs=self.events.epoch is not None)
 
@@ -105,22 +121,14 @@ class Settings:
         encoder = self.encoder.get("_target_") or self.encoder.get("name")
         labels = list(self.recipe.features)
         features = "+".join(labels) if len(labels) <= 2 else f"{len(labels)} measures"
-        return f"{' + '.join(filter(None, [features, encoder]))} → {self.model.head['name']}"
+        return f"{' + '.join(filter(None, [features, encoder]))} → {self.model_settings.head['name']}"
 
     def relevant(self, command: str) -> dict[str, Any]:
         """The keys that this command reads."""
-        own = {"features": ("export",), "denoise": ("denoise",), "analyze": ("analysis", "cv")}
-        values, always = asdict(self), ("seed", "data", "preprocess", "window", "events", "bands", "features")
-        if command in own:
-            return {key: values[key] for key in (*always, *own[command])}
-        skipped = (
-            "export",
-            "denoise",
-            "analysis",
-            "output_dir",
-            "cache_dir",
-            *(("pipelines",) if command == "train" else ()),
-        )
+        values = asdict(self)
+        if command in _KEYS_OF:
+            return {key: values[key] for key in _KEYS_OF[command]}
+        skipped = (*_NOT_OF_TRAINING, "pipelines") if command == "train" else _NOT_OF_TRAINING
         return {key: value for key, value in values.items() if key not in skipped}
 
     def yaml(self, command: str) -> str:

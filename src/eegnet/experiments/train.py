@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from eegnet.analysis.suspects import check_names
 from eegnet.data.cache import Cache
 from eegnet.data.cohort import OpenCohort, require_classes
 from eegnet.data.splits import Split
 from eegnet.data.study import Study, prepare
-from eegnet.errors import counted, noted_warnings, require, warn
+from eegnet.errors import counted, listed, noted_warnings, require, warn
+from eegnet.experiments.methods import training_methods
 from eegnet.experiments.results import Result, result_of
 from eegnet.experiments.settings import Settings
 from eegnet.experiments.watcher import NOBODY, Watcher
+from eegnet.models.sites import FEWEST_PER_SITE, site_codes
 from eegnet.models.tangent import COVARIANCE
 from eegnet.stats.covariates import design_matrix
 from eegnet.training import checks
@@ -49,7 +52,7 @@ class Trained:
 
 def check(settings: Settings) -> None:
     """Everything that can be refused before any data is read."""
-    model, tune = settings.model, settings.tune
+    model, tune = settings.model_settings, settings.tune
     features_for(model, settings.recipe.features)
     if tune.trials:
         require(tune.folds >= 2 and tune.ranges(), "tune needs a space, and tune.folds of at least 2.")
@@ -66,7 +69,7 @@ def task_of(study: Study) -> Task:
 
 
 def plan(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY) -> Plan:
-    started, model, engine = time.perf_counter(), settings.model, Engine(settings.trainer, watcher.progress)
+    started, model, engine = time.perf_counter(), settings.model_settings, Engine(settings.trainer, watcher.progress)
     with noted_warnings() as warnings:
         engine.check()
         recipe = replace(settings.recipe, features=features_for(model, settings.recipe.features))
@@ -83,14 +86,33 @@ def plan(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY) -> P
         "The cohort has no signal that these features can see: every column is the same in every window. "
         "Look at it with `eegnet inspect`, or choose other features.",
     )
-    splits = task.splits(study.data, settings.cv, settings.seed)
+    with noted_warnings() as more_warnings:
+        study = _with_sites(study, settings.cv.group, model.harmonize)
+        splits = task.splits(study.data, settings.cv, settings.seed)
+    study.covariates(settings.checks.breakdown, "checks.breakdown")
+    check_names(cohort, settings.audit)
     if settings.checks.covariates:
         design_matrix(study.covariates(settings.checks.covariates, "checks.covariates"))
     sizes = f"{len(study.data)} windows of {layout.samples / layout.sfreq:.3g} s"
     width = f", {len(layout.columns)} columns" if layout.columns else ""
     watcher.say(f"{settings.pipeline_name}: {sizes}{width}, {counted(len(splits), 'fold')} on {engine.device.type}.")
     fitter = Fitter(model, layout, task, engine, settings.tune)
-    return Plan(settings, study, fitter, splits, [*cohort.warnings, *warnings], started)
+    return Plan(settings, study, fitter, splits, [*cohort.warnings, *warnings, *more_warnings], started)
+
+
+def _with_sites(study: Study, left_out_by: str | None, harmonized_by: str | None) -> Study:
+    data = study.data
+    if left_out_by:
+        data = replace(data, batches=study.by_window(left_out_by, "cv.group"))
+    if harmonized_by:
+        sites = study.by_window(harmonized_by, "harmonize")
+        people = {site: len(np.unique(data.groups[sites == site])) for site in np.unique(sites).tolist()}
+        small = [site for site, count in people.items() if count < FEWEST_PER_SITE]
+        require(len(small) < len(people), f"harmonize needs {FEWEST_PER_SITE} subjects with one {harmonized_by}.")
+        if small:
+            warn(f"Sites with fewer than {FEWEST_PER_SITE} subjects are not harmonised: {listed(small)}.")
+        data = replace(data, inputs=replace(data.inputs, sites=site_codes(sites)))
+    return replace(study, data=data)
 
 
 def carry_out(
@@ -115,7 +137,8 @@ def carry_out(
         fitter.task,
         evaluation,
         mean_guesses(fitter.task, data, plan.splits, evaluation.units),
-        settings.yaml("train"),
+        settings,
+        "train",
         name=name or settings.pipeline_name,
         cv=asdict(settings.cv),
         seed=settings.seed,
@@ -126,6 +149,7 @@ def carry_out(
         warnings=list(dict.fromkeys([*plan.warnings, *warnings])),
         seconds=time.perf_counter() - plan.started,
     )
+    result.metrics["methods"] = training_methods(study, fitter, result.metrics)
     return Trained(result, model)
 
 
@@ -140,5 +164,8 @@ def _checks(plan: Plan, true: Evaluation, journal: Journal | None, watcher: Watc
         checked["leakage"] = checks.leakage_audit(fitter, data, seed, journal, watcher.progress)
     if wanted.covariates:
         cells = plan.study.covariates(wanted.covariates, "checks.covariates")
-        checked["covariates"] = checks.covariate_baseline(cells, data, plan.splits, true, fitter.task)
+        checked["covariates"] = checks.covariate_baseline(cells, fitter, data, plan.splits, true, seed)
+    if wanted.learning_curve:
+        curve = checks.learning_curve(fitter, data, plan.splits, true, seed, journal, watcher.progress)
+        checked["learning_curve"] = curve
     return checked

@@ -74,10 +74,17 @@ def is_lettered_cap(labels: Sequence[str]) -> bool:
     return {"A11", "B11", "C11"} <= {label.strip() for label in labels}
 
 
+def _ear(label: str) -> str:
+    """`EEG A1-REF` -> `A1`. Empty for anything else, such as A2-A1, which is neither ear's own signal."""
+    site, suffix = split_label(label)
+    is_referential = not suffix or (_REFERENCE.fullmatch(suffix) and suffix not in _EARS)
+    return site if site and site.lower() in _EARS and is_referential else ""
+
+
 def matching(labels: Sequence[str], wanted: Iterable[str]) -> list[list[int]]:
     """For each wanted name, the labels that it could mean. `Cz@2` is the second of those labelled Cz."""
     keys = [channel_name(label).casefold() for label in labels]
-    keys_in_context = [(name or "").casefold() for name in standard_names(labels)]
+    keys_in_context = [(name or _ear(label)).casefold() for name, label in zip(standard_names(labels), labels)]
 
     def candidates(name: str) -> list[int]:
         key = channel_name(name).casefold()

@@ -82,7 +82,7 @@ def check_present(path: Path) -> None:
 def _assemble(source: Source, channels: Sequence[str] | None, references: Sequence[str], unit: str | None) -> Recording:
     picked = picking.pick(source, channels)
     rate = max(source.rates[i] for i in picked.signals)
-    extra = picking.find(source, references)
+    extra = _for_cleaning(source, references)
     rows = picked.terms + extra
     limits.check(rate, limits.SAMPLING_RATE, "samples a second")
     n = round(source.seconds * rate)
@@ -117,10 +117,20 @@ def _assemble(source: Source, channels: Sequence[str] | None, references: Sequen
     )
 
 
+def _for_cleaning(source: Source, references: Sequence[str]) -> list[picking.Terms]:
+    try:
+        return picking.find(source, references)
+    except EEGNetError:
+        raise EEGNetError(
+            f"does not have exactly one each of {listed(references)}, which a cleaning step needs. Name some of its "
+            f"channels ({listed(source.labels, 40)}) in preprocess.STEP.reference, or leave that step out."
+        ) from None
+
+
 def _doubts(source: Source, signals: list[int], rate: float, unit: str | None) -> list[str]:
     doubts = []
     if bad := [source.labels[i] for i in signals if i in source.bad]:
-        doubts.append(f"channels {listed(bad)} are marked bad; leave them out with data.channels")
+        doubts.append(f"channels {listed(bad)} are marked bad; add the bad_channels step, or set data.channels")
     if slow := [source.labels[i] for i in signals if source.rates[i] != rate]:
         doubts.append(f"channels {listed(slow)} have a lower rate, and were resampled to {rate:g} Hz")
     unitless = [i for i in signals if microvolts_in(source.units[i]) is None and source.units[i] != CONVENTIONAL_UNIT]

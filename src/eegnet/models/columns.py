@@ -6,9 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from eegnet.data.datasets import Layout, TrainingSet
+from eegnet.data.datasets import Inputs, Layout, TrainingSet
 from eegnet.dsp.tensors import ratio
 from eegnet.errors import require
+from eegnet.models.sites import SiteCentring
 from eegnet.models.tangent import COVARIANCE, TangentMap
 
 LEARNED = "encoder"  # the measure name of a frozen encoder's columns
@@ -22,13 +23,16 @@ class ColumnSteps(nn.Module):
     kept: Tensor
     projection: Tensor
 
-    def __init__(self, layout: Layout, keep: int | None, project: str | None, components: int) -> None:
+    def __init__(
+        self, layout: Layout, keep: int | None, project: str | None, components: int, harmonize: bool = False
+    ) -> None:
         super().__init__()
         require(project in (None, "pca", "pls"), f"head.project is pca, pls or null, not {project}.")
         require((keep is None or keep >= 1) and components >= 1, "select.k and head.components must be at least 1.")
         self.keep, self.project, self.components = keep, project, components
         covariances = [label for label, measure in layout.measures.items() if measure == COVARIANCE]
         self.tangents: Any = nn.ModuleList(TangentMap(layout, label) for label in covariances)
+        self.centring = SiteCentring() if harmonize else None
         kinds = [1 if c.measure in covariances else 2 if c.measure == LEARNED else 0 for c in layout.columns]
         self.kinds = torch.tensor(kinds, dtype=torch.long)
         for name in ("mean", "scale", "balance", "kept", "projection"):
@@ -39,6 +43,9 @@ class ColumnSteps(nn.Module):
         for tangent in self.tangents:
             tangent.fit(torch.from_numpy(train.by_unit(train.inputs.columns.numpy())))
         x, weights = self._mapped(train.inputs.columns), torch.from_numpy(row_weights / len(train)).float()
+        if self.centring and train.inputs.sites is not None:
+            self.centring.fit(x, train.inputs.sites, train.groups)
+            x = self.centring(x, train.inputs.sites)
         origin = x[0].clone()
         offset = weights @ x.sub_(origin)
         self.mean = origin + offset
@@ -66,9 +73,16 @@ class ColumnSteps(nn.Module):
             x = tangent(x)
         return x
 
-    def standardise(self, x: Tensor) -> Tensor:
+    def adopt_sites(self, inputs: Inputs, people: np.ndarray) -> None:
+        if self.centring and inputs.sites is not None:
+            self.centring.adopt(self._mapped(inputs.columns), inputs.sites, people)
+
+    def standardise(self, x: Tensor, sites: np.ndarray | None = None) -> Tensor:
         """Column for column, with 0 at the training mean."""
-        return self._mapped(x).sub_(self.mean).mul_(self.scale).clamp_(-_CLIP, _CLIP)
+        x = self._mapped(x)
+        if self.centring and sites is not None:
+            x = self.centring(x, sites)
+        return x.sub_(self.mean).mul_(self.scale).clamp_(-_CLIP, _CLIP)
 
     def reduce(self, x: Tensor) -> Tensor:
         x = (x if len(self.kept) == x.shape[1] else x[:, self.kept]) * self.balance

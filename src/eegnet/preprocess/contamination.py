@@ -30,7 +30,8 @@ def contaminate(clean: Recording, kind: str, snr: float, rng: np.random.Generato
         noise = apply_fir(torch.from_numpy(noise), taps).numpy() * bursts(5, 0.4)
     elif kind == "blinks":
         blinks = bursts(4, 0.08)
-        fronts = np.array([0.0 if (place := position(name)) is None else place[1] for name in clean.channels])
+        places = [position(name, clean.channels) for name in clean.channels]
+        fronts = np.array([0.0 if place is None else place[1] for place in places])
         noise, eyes = np.exp(2 * fronts)[:, None] * (blinks - blinks.mean()), eyes + blinks
     noise *= np.sqrt(float(clean.data.square().mean()) / np.mean(noise**2) / 10 ** (snr / 10))
     return replace(

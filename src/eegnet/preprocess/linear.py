@@ -72,3 +72,11 @@ def average_reference(recording: Recording) -> Recording:
     if is_bipolar(recording.channels) or len(recording.channels) < _FEWEST_TO_AVERAGE:
         return recording
     return against(recording, recording.data.mean(0), "average")
+
+
+@step
+def equal_gain(recording: Recording, microvolts: float = 20.0) -> Recording:
+    """Scale all channels by one factor, so that the median channel has this robust SD. Any gain drops out."""
+    require(microvolts > 0, "preprocess.equal_gain.microvolts must be above 0.")
+    spread = float(np.median([np.median(np.abs(row - np.median(row))) for row in recording.data.numpy()])) * 1.4826
+    return replace(recording, data=recording.data * (microvolts / spread)) if spread else recording

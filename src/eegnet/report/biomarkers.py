@@ -5,22 +5,26 @@ from eegnet.analysis.markers import KEYS, marker_name
 from eegnet.analysis.severity import Severity
 from eegnet.experiments.analyze import Analysis
 from eegnet.report import marker_figures as figures
+from eegnet.report.audit import add_audit
 from eegnet.report.differences import add_differences, difference_lines
 from eegnet.report.evoked import add_evoked, evoked_lines
 from eegnet.report.page import Page
-from eegnet.report.wording import SYNTHETIC, estimate
+from eegnet.report.wording import SYNTHETIC, audit_lines, estimate
 
 
 def analysis_summary(found: Analysis) -> list[str]:
     alpha, lines = found.choices.alpha, []
     if found.differences:
         lines += difference_lines(found.differences, alpha)
+        if covariates := " and ".join(found.choices.covariates):
+            lines.append(f"Tests between different people are adjusted for {covariates}; the tree is not.")
     if found.decisions:
         lines += map(_tree_line, found.decisions.trees.values())
     if found.evoked:
         lines += evoked_lines(found.evoked, alpha)
     if found.severity:
         lines.append(_severity_line(found.severity, alpha))
+    lines += audit_lines(found.audit)
     if found.cohort.is_synthetic:
         lines.append(SYNTHETIC)
     if found.cohort.by_segment:
@@ -42,6 +46,7 @@ def analysis_report(found: Analysis) -> Page:
         _add_decisions(page, found.decisions, found.choices.certainty)
     if found.severity:
         _add_severity(page, found.severity, alpha)
+    add_audit(page, found.audit)
     page.close(found.warnings, {"config.yaml": found.settings})
     return page
 

@@ -2,7 +2,7 @@
 
 from eegnet.errors import listed
 from eegnet.experiments.compare import Leaderboard
-from eegnet.report.wording import caveats, estimate, metric_name, protocol
+from eegnet.report.wording import audit_lines, caveats, estimate, metric_name, protocol
 
 ALPHA = 0.05
 Table = tuple[list[str], list[list[object]]]
@@ -25,7 +25,7 @@ def comparison_verdict(board: Leaderboard) -> list[str]:
         )
     if not best.metrics["verdict"]["better_than_chance"]:
         lines.append("Even the best is not shown to beat chance.")
-    return [*lines, *caveats(best.metrics), protocol(best.metrics)]
+    return [*lines, *audit_lines(best.metrics["audit"]), *caveats(best.metrics), protocol(best.metrics)]
 
 
 def ranking_table(board: Leaderboard) -> Table:

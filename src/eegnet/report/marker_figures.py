@@ -52,7 +52,8 @@ def scalp_maps(sets: Titled, alpha: float) -> Figure:
         image = scalp_map(
             axis, dict(zip(rows["channel"], rows["effect"].clip(-_LARGEST_DRAWN, _LARGEST_DRAWN))), _limit(sets)
         )
-        marked = np.array([position(name) for name in rows["channel"][rows["q_t"] < alpha]]).reshape(-1, 2)
+        survivors = rows["channel"][rows["q_t"] < alpha]
+        marked = np.array([position(name, rows["channel"]) for name in survivors]).reshape(-1, 2)
         axis.scatter(*marked.T, s=36, facecolors="none", edgecolors="black", linewidths=0.8, zorder=5)
         axis.set_title(_title(title), fontsize=8)
     figure.colorbar(image, ax=axes, shrink=0.6, label="Hedges' g")

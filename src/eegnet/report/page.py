@@ -65,8 +65,11 @@ class Page:
     def heading(self, text: str) -> None:
         self.blocks.append(("heading", text, None, None))
 
-    def text(self, text: str) -> None:
-        self.blocks.append(("text", text, None, None))
+    def text(self, text: str, folded: str | None = None) -> None:
+        self.blocks.append(("text", text, None, folded))
+
+    def cautions(self, lines: Sequence[str]) -> None:
+        self.blocks.append(("warnings", lines, None, None))
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], folded: str | None = None) -> None:
         self.blocks.append(("table", header, list(rows), folded))
@@ -85,7 +88,8 @@ class Page:
         """Ends the page with the data warnings and the exact settings."""
         self.heading("Data warnings")
         self.blocks.append(("warnings", warnings, None, None) if warnings else ("text", "None.", None, None))
-        self.heading("Settings")
+        if settings:
+            self.heading("Settings")
         self.blocks += [("code", text, None, name) for name, text in settings.items()]
 
     def html(self) -> str:

@@ -13,11 +13,11 @@ _FEWEST_TO_INTERPOLATE = 8
 
 
 def placeable(names: Any) -> bool:
-    return len(names) >= 2 and all(position(name) is not None for name in names)
+    return len(names) >= 2 and all(position(name, names) is not None for name in names)
 
 
 def head(axis: Any, names: Any, labelled: bool = False) -> dict[str, np.ndarray]:
-    places = {name: place for name in names if (place := position(name)) is not None}
+    places = {name: place for name in names if (place := position(name, names)) is not None}
     axis.add_patch(Circle((0, 0), 1.0, fill=False, color="#333", lw=1, zorder=3))
     axis.plot([-0.12, 0, 0.12], [0.99, 1.12, 0.99], color="#333", lw=1)
     axis.scatter(*np.array(list(places.values())).T, s=4, color="#222", zorder=4)

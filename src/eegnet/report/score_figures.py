@@ -132,7 +132,6 @@ def learning_curves(stages: Sequence[tuple[str, list[dict[str, list[float]]]]]) 
     styles = {
         "train_loss": ("training", COLOURS[0]),
         "val_loss": ("inner subjects", COLOURS[1]),
-        "objective": ("objective", COLOURS[2]),
     }
     for axis, (title, folds) in zip(axes, stages):
         for index, curve in enumerate(folds[:10]):
@@ -148,7 +147,7 @@ def learning_curves(stages: Sequence[tuple[str, list[dict[str, list[float]]]]]) 
                     alpha=0.7,
                     label=None if index else label,
                 )
-        axis.set(title=short(title, 36), xlabel="solver round" if "objective" in folds[0] else "epoch")
+        axis.set(title=short(title, 36), xlabel="epoch")
         axis.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         axis.legend(fontsize=8)
     return figure
@@ -185,4 +184,25 @@ def permutations(check: dict[str, Any], metric: str) -> Figure:
     axis.axvline(check["observed"], color=COLOURS[1], label="true labels")
     axis.set(xlabel=metric, ylabel="shuffles")
     axis.legend(loc="upper left")
+    return figure
+
+
+def score_against_subjects(points: Sequence[dict[str, float]], metric: str, chance: float) -> Figure:
+    figure, (axis,) = panels(1, (5, 2.8))
+    n, low, value, high = (np.array([point[key] for point in points]) for key in ("n", "low", "value", "high"))
+    axis.errorbar(n, value, yerr=[value - low, high - value], fmt="o-", capsize=3)
+    axis.axhline(chance, color="#999", ls="--", lw=1)
+    axis.set(xlabel="training subjects", ylabel=metric, xlim=(0, None))
+    return figure
+
+
+def distances(shift: dict[str, Any]) -> Figure:
+    figure, (axis,) = panels(1, (6, 2.4))
+    values = list(shift["distances"].values())
+    axis.hist(values, np.linspace(0, 1.1 * max(*values, shift["limit"], 0.1), 40), label="these recordings")
+    axis.axvline(shift["within_training"], color=COLOURS[2], label="usual within training")
+    axis.axvline(shift["limit"], color=COLOURS[1], ls="--", label="unlike any beyond")
+    axis.set(xlabel="dB from the nearest training recording", ylabel="recordings")
+    axis.yaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(loc="outside upper center", ncols=3)
     return figure

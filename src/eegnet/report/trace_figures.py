@@ -1,6 +1,7 @@
 """Signals before and after cleaning."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -30,4 +31,18 @@ def against(reference: Recording, traces: Mapping[str, Recording]) -> Figure:
         axis.set_title(short(name, 90), loc="left")
         axis.set_ylabel(f"{short(reference.channels[channel], 12)} (uV)")
     axes[-1].set_xlabel("seconds")
+    return figure
+
+
+def side_by_side(example: Mapping[str, Any]) -> Figure:
+    figure, axes = panels(2, (4.7, 3.2))
+    swings = [np.ptp(samples) for side in ("before", "after") for samples in example[side]["channels"].values()]
+    spacing = float(f"{np.quantile(swings, 0.75) or 1:.2g}")
+    for axis, colour, side in zip(axes, ("black", COLOURS[0]), ("before", "after")):
+        channels = example[side]["channels"]
+        for row, samples in enumerate(channels.values()):
+            times = example["onset"] + np.arange(len(samples)) / example[side]["sfreq"]
+            axis.plot(times, (samples - np.mean(samples)) / spacing - row, color=colour, lw=0.6)
+        axis.set_yticks(-np.arange(len(channels)), [short(name, 12) for name in channels])
+        axis.set(title=f"{side} ({spacing:g} uV between lines)", xlabel="seconds", ylim=(-len(channels), 1))
     return figure

@@ -1,15 +1,18 @@
-"""The reports of `train` and `compare`."""
+"""The reports of `train`, `evaluate` and `compare`."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from eegnet.errors import listed
 from eegnet.experiments.compare import Leaderboard
 from eegnet.experiments.results import Result
 from eegnet.report import score_figures as figures
+from eegnet.report.audit import add_audit
+from eegnet.report.cohort import add_cleaning, add_cohort
 from eegnet.report.leaderboard import comparison_verdict, difference_table, ranking_table
 from eegnet.report.page import Page
-from eegnet.report.wording import check_lines, metric_name, metric_table, verdict
+from eegnet.report.wording import breakdown_table, check_lines, metric_name, metric_table, verdict
 
 _MOST_DRAWN = 6
 
@@ -22,7 +25,7 @@ def training_report(result: Result) -> Page:
     page.text(
         f"{metrics['n_windows']} windows from {metrics['n_recordings']} recordings. Subjects: "
         f"{metrics['subjects_from']}. "
-        "Intervals allow for the luck of who was tested and who was trained on. "
+        "Intervals allow for the luck of who was tested, and of who was trained on. "
         "Per-window scores weigh every subject alike."
     )
     if "permutation" in metrics["checks"]:
@@ -39,13 +42,22 @@ def training_report(result: Result) -> Page:
             for fold in metrics["folds"]
         ]
         page.table(["repeat", "fold", *metrics["tuned"]], rows, folded="Settings chosen inside each fold")
-    if metrics["rejected_windows"]:
-        rows = [[subject, *counts] for subject, counts in metrics["rejected_windows"].items()]
-        page.table(["subject", "rejected", "of"], rows, folded="Rejected windows per subject")
-    if metrics["cleaning_changes"]:
-        rows = [[subject, "; ".join(changes)] for subject, changes in metrics["cleaning_changes"].items()]
-        page.table(["subject", "changes"], rows, folded="What cleaning changed in each subject")
+    for column, parts in metrics["breakdown"].items():
+        page.table(*breakdown_table(column, parts))
+    if curve := metrics["checks"].get("learning_curve"):
+        page.heading("Would more people help?")
+        caption = "The same test subjects, scored by models trained on fewer of the others. The dashed line is chance."
+        name, chance = metric_name(metrics["headline"]), result.task.chance
+        page.figure("subjects_curve", caption, figures.score_against_subjects, curve["points"], name, chance)
+    if shift := metrics.get("shift"):
+        page.heading("How far from the training recordings")
+        caption = "In the cleaned signals' spectrum and its spread over the channels."
+        page.figure("distances", caption, figures.distances, shift)
+        if shift["unusual"]:
+            page.text(f"Unlike any that the model was trained on: {listed(shift['unusual'], 50)}.")
+    add_audit(page, metrics["audit"])
     _details(page, [result])
+    _add_study(page, result)
     page.close(metrics["warnings"], {"config.yaml": result.settings})
     return page
 
@@ -73,9 +85,20 @@ def comparison_report(board: Leaderboard) -> Page:
             "pairs; the intervals are not."
         )
         page.table(*difference_table(board), folded="All pairs" if len(board.differences) > 15 else None)
+    add_audit(page, board.results[0].metrics["audit"])
     _details(page, drawn)
+    _add_study(page, board.results[0])
+    for result in board.results[1:]:
+        page.text(result.metrics["methods"], folded=f"Methods of {result.name}")
     page.close(warnings, {result.name: result.settings for result in board.results})
     return page
+
+
+def _add_study(page: Page, result: Result) -> None:
+    add_cohort(page, result.metrics["cohort"])
+    add_cleaning(page, result.example, result.metrics)
+    page.heading("Methods")
+    page.text(result.metrics["methods"])
 
 
 def _pointer_to_warnings(warnings: Sequence[str]) -> list[str]:
@@ -129,14 +152,13 @@ def _details(page: Page, results: Sequence[Result]) -> None:
     stages = [
         (f"{result.name}: {stage}" if several else stage, [fold[stage] for fold in result.curves])
         for result in results
-        for stage, curve in result.curves[0].items()
-        if curve
+        for first_fold in result.curves[:1]
+        for stage, curve in first_fold.items()
+        if "train_loss" in curve
     ]
     if stages:
-        page.heading("Learning curves")
-        caption = (
-            "One line per fold. Networks stop by inner subjects, never by the test fold; solvers run to their optimum."
-        )
+        page.heading("Training of the networks")
+        caption = "One line per fold. The test fold never decides when to stop."
         page.figure("learning_curves", caption, figures.learning_curves, stages)
 
     if explained := [result for result in results if result.metrics["importance"]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from eegnet.errors import listed
+from eegnet.stats.verdict import scheme
 
 _NAMES = {"auroc": "AUROC", "f1": "F1", "mae": "MAE", "rmse": "RMSE", "r2": "R2", "spearman": "Spearman's rho"}
 SYNTHETIC = "The data is synthetic."
@@ -42,15 +43,10 @@ def left_out_line(left_out: Iterable[Mapping[str, str]]) -> str:
 
 
 def protocol(metrics: Mapping[str, Any]) -> str:
-    cv, unit = metrics["cv"], metrics["split_by"]
-    scheme = {"kfold": f"{cv['folds']}-fold cross-validation", "loso": "leave-one-out", "holdout": "hold-out"}[
-        cv["name"]
-    ]
-    repeats = f", repeated {cv['repeats']} times" if cv["repeats"] > 1 else ""
     positive = f" The positive class is {metrics['positive']}." if metrics["positive"] else ""
     if len(metrics["classes"]) > 2:
         positive = " Metrics are means over the classes."
-    return f"{metrics['n_subjects']} {unit}s, {scheme} split by {unit}{repeats}.{positive}"
+    return f"{metrics['n_subjects']} {metrics['split_by']}s, {scheme(metrics)}.{positive}"
 
 
 def caveats(metrics: Mapping[str, Any]) -> list[str]:
@@ -63,7 +59,62 @@ def caveats(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def verdict(metrics: Mapping[str, Any]) -> list[str]:
-    return [metrics["verdict"]["text"], *caveats(metrics), *check_lines(metrics), protocol(metrics)]
+    audited = [audit_summary(metrics["audit"])] if metrics["audit"] else []
+    more = [*audited, *caveats(metrics), *check_lines(metrics), *transfer_lines(metrics), protocol(metrics)]
+    return [*metrics["verdict"]["text"].splitlines(), *more]
+
+
+def audit_summary(audit: Mapping[str, Any]) -> str:
+    count, found = len(audit["tests"]), sum(test["found"] for test in audit["tests"])
+    outcome = f"{found} go with the labels" if found > 1 else "1 goes with the labels"
+    line = f"Audit of {count} recording conditions and columns: {outcome if found else 'none is shown to differ'}."
+    if audit["alone"]:
+        name, score = next(iter(audit["alone"].items()))
+        line += f" Together, with no EEG features, they give {metric_name(name)} {estimate(score)}."
+    return line
+
+
+def audit_lines(audit: Mapping[str, Any] | None) -> list[str]:
+    return [*(audit["text"] or "").splitlines(), audit_summary(audit)] if audit else []
+
+
+def set_aside_line(audit: Mapping[str, Any]) -> str:
+    reasons = "; ".join(f"{name} {why}" for name, why in audit["set_aside"].items())
+    return f"Not tested: {reasons}. To test one all the same, name it in audit.columns."
+
+
+def transfer_lines(metrics: Mapping[str, Any]) -> list[str]:
+    """Of a saved model on another cohort."""
+    if "seen_in_training" not in metrics:
+        return []
+    seen, shift = metrics["seen_in_training"], metrics["shift"]
+    if seen is None:
+        lines = ["This older model cannot tell whether these people were in its training, or are like those who were."]
+    elif seen:
+        lines = [f"Left out, because they were also in its training: {listed(seen)}."]
+    else:
+        lines = ["None of these people was recognised from its training."]
+    if shift:
+        lines.append(
+            f"The recordings lie {shift['median']:.1f} dB from the nearest training one, against "
+            f"{shift['within_training']:.1f} dB within training; {len(shift['unusual'])} of {len(shift['distances'])} "
+            "are unlike any that it was trained on."
+        )
+    if calibration := metrics.get("calibration"):
+        lines.append(
+            f"Calibration: its answers have a mean {score_word(metrics['calibrated'])} of "
+            f"{calibration['confidence']:.2f}, and {calibration['accuracy']:.0%} of them are right."
+        )
+    return lines
+
+
+def breakdown_table(column: str, parts: Mapping[str, Any]) -> tuple[list[str], list[list[object]]]:
+    rows: list[list[object]] = []
+    for value, part in parts.items():
+        who = ", ".join(f"{count} {name}" for name, count in part.get("classes", {}).items()) or part["n"]
+        scores = ", ".join(f"{metric_name(name)} {estimate(score)}" for name, score in part["scores"].items())
+        rows.append([value, who, scores, part.get("note", "")])
+    return [column, "tested", "scores", ""], rows
 
 
 def score_word(calibrated: bool) -> str:
@@ -100,6 +151,16 @@ def check_lines(metrics: Mapping[str, Any]) -> list[str]:
         lines.append(
             f"With no EEG, {' and '.join(baseline['columns'])} alone give "
             f"{estimate(baseline['subject'][headline])}; "
-            f"the EEG model differs by {estimate(baseline['eeg_gain'], '+')}, p = {baseline['eeg_gain']['p']:.3g}."
+            f"the EEG model differs by {estimate(baseline['eeg_gain'], '+')}, p = {baseline['eeg_gain']['p']:.3g}. "
+            f"Both together give {estimate(baseline['combined'][headline])}, so EEG adds "
+            f"{estimate(baseline['eeg_adds'], '+')}, p = {baseline['eeg_adds']['p']:.3g}."
+        )
+    if curve := metrics["checks"].get("learning_curve"):
+        step = curve["last_step"]
+        outlook = (
+            "More people would probably help." if step["low"] > 0 else "That does not show whether more would help."
+        )
+        lines.append(
+            f"From {step['from']} to {step['to']} training subjects, it changed by {estimate(step, '+')}. {outlook}"
         )
     return lines

@@ -18,7 +18,7 @@ from eegnet.io.files import write_text
 STATE = ".eegnet"
 _DEFAULT_ROOT = Path("outputs")
 _RESULTS = ("metrics.json", "predictions.csv", "config.yaml", "report.html", "model", "figures", "cleaned")
-_RESULTS_TOO = ("comparison.csv", "biomarkers.csv", "features.csv", "features.parquet")
+_RESULTS_TOO = ("comparison.csv", "biomarkers.csv", "features.csv", "features.parquet", "windows.csv")
 _ANOTHER = "Choose another output_dir, or move it away."
 
 

@@ -88,6 +88,8 @@ def _open_cohorts(
 ) -> dict[str, str]:
     """Once, here, so that bad data stops everything early and parallel jobs find it surveyed."""
     by_data: dict[str, str] = {}
+    if command == "evaluate":  # each model opens the cohort in its own way
+        return dict.fromkeys(planned, "")
     for settings in planned.values():
         if repr(settings.data) not in by_data:
             by_data[repr(settings.data)] = cohort_for(command, settings, given, watcher).fingerprint
@@ -97,7 +99,7 @@ def _open_cohorts(
 def _is_done(output: Output, fingerprint: str) -> bool:
     if not output.state.get("finished"):
         return False
-    if (output.folder / "metrics.json").exists():
+    if fingerprint and (output.folder / "metrics.json").exists():
         same = read_result(output).metrics["data_fingerprint"] == fingerprint
         require(same, f"The data has changed since {output.folder} was finished. Start afresh with another output_dir.")
     return True

@@ -15,10 +15,14 @@ from eegnet.runs.tables import write_frame
 from eegnet.stats.metrics import Scores
 
 
-def write_report(folder: Path, page: Page, settings: str) -> None:
+def write_page(folder: Path, page: Page) -> None:
     for name, svg in page.figures.items():
         write_text(folder / "figures" / f"{name}.svg", svg)
     write_text(folder / "report.html", page.html())
+
+
+def write_report(folder: Path, page: Page, settings: str) -> None:
+    write_page(folder, page)
     write_text(folder / "config.yaml", settings)
 
 
@@ -34,6 +38,7 @@ def write_result(output: Output, result: Result) -> None:
         "folds": result.folds.tolist(),
         "curves": result.curves,
         "settings": result.settings,
+        "example": result.example,
     }
     write_frame(output.folder / "predictions.csv", result.predictions)
     write_text(output.private / "details.json", json.dumps(details))
@@ -44,6 +49,7 @@ def read_result(output: Output) -> Result:
     metrics = json.loads((output.folder / "metrics.json").read_text(encoding="utf-8"))
     details = json.loads((output.private / "details.json").read_text(encoding="utf-8"))
     units = Scores(**{key: np.array(values) for key, values in details["units"].items()})
+    folds = np.array(details["folds"])
     return Result(
-        metrics, details["subjects"], units, np.array(details["folds"]), details["curves"], details["settings"]
+        metrics, details["subjects"], units, folds, details["curves"], details["settings"], details["example"]
     )

@@ -27,6 +27,11 @@ class Scores:
     def predicted(self) -> np.ndarray:
         return self.outputs.argmax(-1)
 
+    def take(self, items: np.ndarray) -> "Scores":
+        """Without the repeats that tested none of them."""
+        outputs = self.outputs[:, items][self.tested[:, items].any(1)]
+        return Scores(outputs, self.targets[items], self.groups[items], self.weights[items])
+
     def confusion(self) -> np.ndarray:
         """Counts over all repeats; rows are true classes."""
         counts = np.zeros((self.outputs.shape[-1],) * 2, int)
@@ -142,6 +147,21 @@ def summarise(scores: Scores, positive: int) -> dict[str, Estimate]:
     found = {name: _fraction(name, *parts, factor) for name, parts in _fractions(matrices, classes).items()}
     found["auroc"] = _auroc(scores, classes, matrices.sum(2).mean(0), factor)
     return {name: found[name] for name in METRICS}
+
+
+def accuracy(scores: Scores) -> Estimate:
+    values, counts = _fractions(_weighted_confusions(scores), [0])["accuracy"]
+    return _fraction("accuracy", values, counts, _variance_factor(scores))
+
+
+def calibration(scores: Scores) -> dict[str, float]:
+    """Where the scores are probabilities, the mean score of the chosen class equals the accuracy."""
+    outputs, labels = scores.outputs[scores.tested], np.broadcast_to(scores.targets, scores.tested.shape)[scores.tested]
+    return {
+        "confidence": float(outputs.max(1).mean()),
+        "accuracy": float(np.mean(outputs.argmax(1) == labels)),
+        "brier": float(brier_terms(outputs, labels).mean()),
+    }
 
 
 def balanced_accuracy(scores: Scores) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from eegnet.stats.intervals import SMOOTH_INFLATION, Z, Estimate, estimate
+from eegnet.stats.intervals import SMOOTH_INFLATION, Estimate, Z, estimate
 from eegnet.stats.metrics import Scores
 
 METRICS = ("mae", "rmse", "r2", "spearman")

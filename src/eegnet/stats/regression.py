@@ -47,3 +47,32 @@ def regress(markers: np.ndarray, score: np.ndarray, covariates: np.ndarray) -> d
         "r2_quadratic": (unexplained - after_curve) / scale,
         "p_quadratic": p_quadratic if ranks[2] > ranks[1] else np.ones_like(p_quadratic),
     }
+
+
+def adjusted_tests(a: np.ndarray, b: np.ndarray, covariates: np.ndarray) -> dict[str, np.ndarray]:
+    """The tests of `independent_tests`, given covariates for the rows of a and then of b (analysis of covariance).
+
+    The effect is the adjusted difference over the SD that is left. The rank test is the same fit to ranks.
+    """
+    markers, is_first = np.concatenate([a, b]), np.arange(len(a) + len(b)) < len(a)
+    base = np.column_stack([np.ones(len(markers)), covariates - covariates.mean(0)])
+    design = np.column_stack([base, is_first])
+    freedom = len(design) - np.linalg.matrix_rank(design)
+    require(
+        np.linalg.matrix_rank(design) > np.linalg.matrix_rank(base) and freedom >= 2,
+        "analysis.covariates leave nothing of the class to test: they give it away, or are too many. Drop some.",
+    )
+    difference, p_t, squares = _fit(design, markers - markers.mean(0))
+    ranks = stats.rankdata(markers, axis=0)
+    effect = difference / np.sqrt(np.maximum(squares / freedom, 1e-300)) * (1 - 3 / (4 * freedom - 1))
+    variance = np.square(np.linalg.pinv(design)[-1]).sum() + effect**2 / (2 * freedom)
+    margin, varies = stats.t.ppf(0.975, freedom) * np.sqrt(variance), np.ptp(markers, axis=0) > 0
+    effect = effect * varies
+    return {
+        "effect": effect,
+        "effect_low": effect - margin,
+        "effect_high": effect + margin,
+        "t": np.sign(effect) * stats.t.isf(np.maximum(p_t, 1e-300) / 2, freedom),
+        "p_t": np.where(varies, p_t, 1),
+        "p_rank": np.where(varies, _fit(design, ranks - ranks.mean(0))[1], 1),
+    }

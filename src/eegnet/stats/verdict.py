@@ -1,5 +1,6 @@
 """What a score shows, in one statement that the terminal, the report and metrics.json share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from eegnet.stats.intervals import Estimate
@@ -30,3 +31,21 @@ def regression_verdict(r2: Estimate, mae: Estimate, mean_mae: float, target: str
         f"The mean error is {mae['value']:.3g}, against {mean_mae:.3g} for the training mean."
     )
     return {"better_than_chance": r2["low"] > 0, "confounded": False, "text": text}
+
+
+def doubted(verdict: dict[str, Any], doubt: str | None) -> dict[str, Any]:
+    return verdict | {"confounded": True, "text": f"{verdict['text']}\n{doubt}"} if doubt else verdict
+
+
+def scheme(metrics: Mapping[str, Any]) -> str:
+    """How the subjects came to be tested."""
+    cv, unit = metrics["cv"], metrics["split_by"]
+    if cv["name"] == "external":
+        return "scored by a model that was trained on another cohort"
+    schemes = {
+        "kfold": f"{cv['folds']}-fold cross-validation",
+        "loso": "leave-one-out",
+        "holdout": "hold-out",
+        "group": f"one {cv.get('group')} left out at a time,",
+    }
+    return f"{schemes[cv['name']]} split by {unit}" + (f", repeated {cv['repeats']} times" if cv["repeats"] > 1 else "")

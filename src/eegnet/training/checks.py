@@ -1,4 +1,4 @@
-"""Checks on a score: against shuffled labels, against a leaky split, and against covariates alone."""
+"""Checks on a score: against shuffled labels, against a leaky split, against covariates, and on fewer subjects."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,15 +8,15 @@ import numpy as np
 from eegnet.data.cohort import Progress
 from eegnet.data.datasets import Labelled
 from eegnet.data.settings import SplitSettings
-from eegnet.data.splits import Split, k_fold
+from eegnet.data.splits import Split, k_fold, thinned
 from eegnet.errors import require
 from eegnet.stats.covariates import design_matrix
 from eegnet.stats.resampling import shuffle_labels
 from eegnet.training.evaluation import Evaluation, Journal, evaluate
-from eegnet.training.fitting import Fitter
-from eegnet.training.tasks import Task
+from eegnet.training.fitting import Fitter, with_values
 
-_AUDIT_FOLDS = 5
+_AUDIT_FOLDS, _STACKING_FOLDS = 5, 4
+_SHARES = (0.25, 0.5, 0.75)
 
 
 @dataclass
@@ -24,6 +24,8 @@ class CheckSettings:
     permutations: int = 0
     leakage: bool = False
     covariates: list[str] = field(default_factory=list)  # columns of the label table, such as [Age,Gender]
+    breakdown: list[str] = field(default_factory=list)  # columns to give the scores by, such as [Gender]
+    learning_curve: bool = False  # the score against the number of training subjects
 
     def __post_init__(self) -> None:
         require(self.permutations >= 0, "checks.permutations is a count of 0 or more.")
@@ -43,13 +45,19 @@ def permutation_test(
     observed = fitter.task.score(replace(true.units, outputs=true.units.outputs[:1]))
     null = []
     for index in progress(list(range(count)), "Permutations"):
-        shuffled = replace(
-            data, labels=shuffle_labels(data.labels, data.groups, np.random.default_rng([seed, 1, index]))
-        )
+        shuffled = _shuffled(data, np.random.default_rng([seed, 1, index]))
         splits = fitter.task.splits(shuffled, replace(cv, repeats=1), seed)
         null.append(fitter.task.score(evaluate(fitter, shuffled, splits, seed, journal, f"permutation {index}").units))
     p = (1 + sum(score >= observed - 1e-12 for score in null)) / (1 + count)
     return {"observed": observed, "null_mean": float(np.mean(null)), "p": p, "null": null}
+
+
+def _shuffled(data: Labelled, rng: np.random.Generator) -> Labelled:
+    """Under cv=group, within each group."""
+    batches, labels = np.zeros(len(data)) if data.batches is None else data.batches, data.labels.copy()
+    for batch in np.unique(batches):
+        labels[batches == batch] = shuffle_labels(data.labels[batches == batch], data.groups[batches == batch], rng)
+    return replace(data, labels=labels)
 
 
 def leakage_audit(
@@ -73,18 +81,59 @@ def leakage_audit(
 
 
 def covariate_baseline(
-    cells: dict[str, list[str | None]], data: Labelled, splits: list[Split], true: Evaluation, task: Task
+    cells: dict[str, list[str | None]], fitter: Fitter, data: Labelled, splits: list[Split], true: Evaluation, seed: int
 ) -> dict[str, Any]:
-    """A linear model on the same folds, from the label table alone. `cells` has a value for each subject."""
+    """A linear model on the same folds, from the label table alone and with the EEG model's scores beside it.
+
+    `cells` has a value for each subject. The scores that it learns from come from inner folds, so from unseen people.
+    """
     from eegnet.stats.rules import out_of_fold
 
-    x, units = design_matrix(cells)[data.subjects[data.first_of_units()]], data.units
-    by_unit = [
-        replace(split, train=np.unique(units[split.train]), test=np.unique(units[split.test])) for split in splits
-    ]
-    scores = out_of_fold(task.simple_rule(), x, true.units.targets, true.units.groups, by_unit)
+    x, units, task = design_matrix(cells)[data.subjects[data.first_of_units()]], data.units, fitter.task
+    alone, together = (np.full_like(true.units.outputs, np.nan) for _ in range(2))
+    for split, record in zip(splits, true.records):
+        sides = Split(0, 0, np.unique(units[split.train]), np.unique(units[split.test]))
+        tuned, eeg = replace(fitter, model=with_values(fitter.model, record.tuned)), np.zeros((len(x), task.n_outputs))
+        eeg[sides.train] = tuned.inner_scores(
+            data.for_training(split.train), _STACKING_FOLDS, seed, "checks.covariates"
+        )
+        eeg[sides.test] = data.take(split.test).by_unit(true.windows.outputs[split.repeat, split.test])
+        for outputs, columns in ((alone, x), (together, np.hstack([x, eeg]))):
+            found = out_of_fold(task.simple_rule(), columns, true.units.targets, true.units.groups, [sides])
+            outputs[split.repeat, sides.test] = found.outputs[0, sides.test]
+    baseline, combined = (replace(true.units, outputs=outputs) for outputs in (alone, together))
     return {
         "columns": list(cells),
-        "subject": task.summarise(scores),
-        "eeg_gain": task.difference(true.units, scores),
+        "subject": task.summarise(baseline),
+        "eeg_gain": task.difference(true.units, baseline),
+        "combined": task.summarise(combined),
+        "eeg_adds": task.difference(combined, baseline),
+    }
+
+
+def learning_curve(
+    fitter: Fitter,
+    data: Labelled,
+    splits: list[Split],
+    true: Evaluation,
+    seed: int,
+    journal: Journal | None,
+    progress: Progress,
+) -> dict[str, Any]:
+    """The same test subjects, scored by models that had a quarter, half and three quarters of the others."""
+    task, strata = fitter.task, fitter.task.strata(data, len(np.unique(data.groups)) // 3)
+
+    def size(folds: list[Split]) -> int:
+        return round(float(np.mean([len(np.unique(data.groups[fold.train])) for fold in folds])))
+
+    scores = {size(splits): true.units}
+    for share in _SHARES:
+        fewer = [thinned(split, data.groups, strata, share, seed) for split in splits]
+        if size(fewer) not in scores:
+            name = f"With {share:.0%} of the subjects"
+            scores[size(fewer)] = evaluate(fitter, data, fewer, seed, journal, name, progress).units
+    half = min(scores, key=lambda n: abs(n - max(scores) / 2))
+    return {
+        "points": [{"n": n, **task.summarise(scores[n])[task.headline]} for n in sorted(scores)],
+        "last_step": {"from": half, "to": max(scores), **task.difference(true.units, scores[half])},
     }

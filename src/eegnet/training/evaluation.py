@@ -126,6 +126,7 @@ def _run_fold(
     with collected_warnings() as warnings:
         fitted = fitter.fit(data.for_training(split.train), fold_seed(seed, split.repeat, split.fold))
     predictor, test = fitted.predictor, data.take(split.test)
+    predictor.adopt_sites(test.inputs, test.groups, fitter.engine.device)
     outputs = predictor.outputs(test.inputs, fitter.engine.device)[0].astype(np.float32)
     require(np.isfinite(outputs).all(), "The model gave scores that are not finite. Lower fit.lr or head.C.")
     seconds = time.perf_counter() - started

@@ -75,7 +75,7 @@ class Fitter:
         fitter = replace(self, model=with_values(self.model, tuned))
         predictor, curves = fitter._fit_once(train, seed)
         if self.model.calibrate:
-            scores = fitter._inner_scores(train, _CALIBRATION_FOLDS, seed, "calibrate=true")
+            scores = fitter.inner_scores(train, _CALIBRATION_FOLDS, seed, "calibrate=true")
             predictor.sharpness.fill_(_best_sharpness(scores, train.labels[train.first_of_units()]))
         return Fitted(predictor, curves, tuned)
 
@@ -87,7 +87,7 @@ class Fitter:
             predictor = Predictor(self.model, self.layout, self.task)
             return predictor, predictor.fit(train, self.engine, seed)
 
-    def _inner_scores(self, train: TrainingSet, folds: int, seed: int, purpose: str) -> np.ndarray:
+    def inner_scores(self, train: TrainingSet, folds: int, seed: int, purpose: str) -> np.ndarray:
         """Each training unit's outputs from a model that did not see its subject."""
         windows = np.empty((len(train), self.task.n_outputs))
         for split in inner_folds(train.groups, self.task.strata(train, folds), folds, seed, purpose):
@@ -112,7 +112,7 @@ class Fitter:
         def loss(trial: Any) -> float:
             values = {name: draw(trial, name, bounds) for name, bounds in self.tune.ranges().items()}
             trial.set_user_attr("values", values)
-            scores = replace(self, model=with_values(self.model, values))._inner_scores(
+            scores = replace(self, model=with_values(self.model, values)).inner_scores(
                 train, self.tune.folds, seed, "tune"
             )
             return float(self.task.shares(targets) @ self.task.losses(scores, targets))

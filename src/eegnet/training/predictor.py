@@ -52,7 +52,8 @@ def _pooled(inputs: Inputs) -> tuple[Inputs, np.ndarray, np.ndarray]:
     """One row per pool, with the first window of each pool and the pool of each window."""
     _, first, pool, counts = np.unique(inputs.pools, return_index=True, return_inverse=True, return_counts=True)
     sums = torch.zeros(len(first), inputs.columns.shape[1]).index_add_(0, torch.from_numpy(pool), inputs.columns)
-    return Inputs(sums / torch.from_numpy(counts)[:, None], {}, None, np.arange(len(first))), first, pool
+    sites = None if inputs.sites is None else inputs.sites[first]
+    return Inputs(sums / torch.from_numpy(counts)[:, None], {}, None, np.arange(len(first)), sites), first, pool
 
 
 class Member(nn.Module):
@@ -61,9 +62,9 @@ class Member(nn.Module):
     def __init__(self, model: ModelSettings, head: Mapping[str, Any], layout: Layout, task: Task) -> None:
         super().__init__()
         self.model, self.options, self.layout, self.task = model, head, layout, task
-        self.steps = (
-            ColumnSteps(layout, model.select.k, head["project"], head["components"]) if layout.columns else None
-        )
+        self.steps: ColumnSteps | None = None
+        if layout.columns:
+            self.steps = ColumnSteps(layout, model.select.k, head["project"], head["components"], bool(model.harmonize))
         self.head: Any = None
 
     def build(self) -> None:
@@ -102,7 +103,7 @@ class Member(nn.Module):
         pool = np.arange(len(inputs))
         if self.model.pool:
             inputs, _, pool = _pooled(inputs)
-        standardised = self.steps.standardise(inputs.columns) if self.steps else inputs.columns
+        standardised = self.steps.standardise(inputs.columns, inputs.sites) if self.steps else inputs.columns
         logits = []
         for hidden in hide:
             x = self.steps.reduce(hidden.in_columns(standardised, self.layout)) if self.steps else standardised
@@ -156,6 +157,21 @@ class Predictor(nn.Module):
         for index, member in enumerate(self.members):
             curves["head" if len(self.members) == 1 else f"head{index + 1}"] = member.fit(train, engine, seed + index)
         return curves
+
+    @torch.no_grad()
+    def adopt_sites(self, inputs: Inputs, people: np.ndarray, device: torch.device) -> None:
+        """A harmonising model takes the mean of each new site from these windows, which have no labels."""
+        if not self.model.harmonize:
+            return
+        inputs = self._with_learned_columns(inputs, Hidden(), device)
+        if self.model.pool:
+            inputs, first, _ = _pooled(inputs)
+            people = people[first]
+        for member in self.members:
+            member.steps.adopt_sites(inputs, people)
+
+    def knows_site(self, code: int) -> bool:
+        return code in self.members[0].steps.centring.codes.tolist()
 
     @torch.no_grad()
     def outputs(self, inputs: Inputs, device: torch.device, hide: Sequence[Hidden] = NOTHING) -> np.ndarray:

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 import eegnet
 from eegnet.data.datasets import Layout
 from eegnet.data.preparation import Reading
+from eegnet.data.profiles import Familiar
 from eegnet.data.settings import EventSettings, Recipe, WindowSettings
 from eegnet.errors import EEGNetError, require
 from eegnet.features.extraction import Column, resolve
@@ -41,6 +42,9 @@ def files_of(model: Model) -> dict[str, bytes]:
         "synthetic": model.synthetic,
         "prevalence": model.prevalence,
         "amplitudes": model.amplitudes,
+        "traces": model.traces,
+        "familiar": model.familiar and asdict(model.familiar),
+        "sites": model.sites,
         "reading": asdict(model.reading),
         "recipe": asdict(model.recipe),
         "model": asdict(predictor.model),
@@ -125,15 +129,17 @@ def _restore(folder: Path, description: dict[str, Any], trust: Sequence[str]) ->
     _adopt_buffers(predictor, state)
     predictor.load_state_dict(state)
     recipe |= {"window": WindowSettings(**recipe["window"]), "events": EventSettings(**recipe["events"])}
+    is_version_1 = description["format_version"] == 1
     return Model(
         predictor.eval(),
         Reading(**description["reading"]),
         Recipe(**recipe),
         description["amplitudes"],
         description["synthetic"],
-        description["prevalence"]
-        if "prevalence" in description
-        else _prevalence_of_version_1(predictor, description["classes"]),
+        _prevalence_of_version_1(predictor, description["classes"]) if is_version_1 else description["prevalence"],
+        description.get("traces"),
+        Familiar(**description["familiar"]) if description.get("familiar") else None,
+        description.get("sites", []),
     )
 
 

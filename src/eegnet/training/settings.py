@@ -53,6 +53,7 @@ class ModelSettings:
     augment: Augmentation = field(default_factory=Augmentation)
     pool: bool = False  # average each recording's windows before the head
     calibrate: bool = False  # calibrate subject probabilities on inner folds
+    harmonize: str | None = None  # a column, such as site, between whose values the features' means are evened out
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "ModelSettings":
@@ -139,6 +140,11 @@ def features_for(model: ModelSettings, features: Mapping[str, Any]) -> dict[str,
     mappable = [name for name, measure in MEASURES.items() if "as_map" in measure.defaults]
     require(
         chosen or model.has_encoder, "features=none with encoder=none leaves nothing to classify. Choose one or both."
+    )
+    require(
+        not model.harmonize or not (model.takes_maps or model.end_to_end),
+        "harmonize moves columns of features, so it suits neither head=cnn nor an encoder that is trained with its "
+        "head. Use head=svm, or encoder.freeze=true.",
     )
     if model.takes_maps:
         maps = [settings for settings in chosen.values() if "as_map" in settings]

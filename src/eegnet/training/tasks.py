@@ -1,6 +1,7 @@
 """What is predicted: a class or a number. Everything that differs between the two is here."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -12,7 +13,7 @@ from torch.nn import functional
 
 from eegnet.data.datasets import Labelled, TrainingSet
 from eegnet.data.settings import SplitSettings
-from eegnet.data.splits import Split, outer_splits, strata_of_numbers
+from eegnet.data.splits import Split, leave_batch_out, outer_splits, strata_of_numbers
 from eegnet.errors import require, unknown
 from eegnet.stats import comparison, metrics, numeric
 from eegnet.stats.intervals import Estimate
@@ -120,6 +121,10 @@ class Task(ABC):
     def fold_summary(self, outputs: np.ndarray, targets: np.ndarray) -> dict[str, float]: ...
 
     @abstractmethod
+    def part_summary(self, scores: Scores) -> dict[str, Any]:
+        """The scores that some of the subjects allow, with a `note` where the usual ones cannot be had."""
+
+    @abstractmethod
     def findings(self, levels: Mapping[str, Scores], guesses: Scores, tested: str) -> dict[str, Any]:
         """Its own keys of metrics.json. `guesses` are the mean of each fold's training subjects."""
 
@@ -164,6 +169,8 @@ class Classification(Task):
         return data.labels
 
     def splits(self, data: Labelled, cv: SplitSettings, seed: int) -> list[Split]:
+        if data.batches is not None:
+            return leave_batch_out(data.groups, data.labels, data.batches, self.classes, cv)
         return outer_splits(data.groups, data.labels, self.classes, cv, seed)
 
     def link(self) -> Link:
@@ -211,10 +218,19 @@ class Classification(Task):
         correct = outputs.argmax(1) == targets
         return {"accuracy": float(correct.mean()), "balanced_accuracy": float(self.shares(targets) @ correct)}
 
+    def part_summary(self, scores: Scores) -> dict[str, Any]:
+        counts = dict(Counter(self.names_of(np.sort(scores.targets))))
+        if len(counts) > 1:
+            found = self.summarise(scores)
+            return {"classes": counts, "scores": {name: found[name] for name in ("balanced_accuracy", "auroc")}}
+        note = f"holds only {next(iter(counts))}, so this is the share of them recognised"
+        return {"classes": counts, "scores": {"accuracy": metrics.accuracy(scores)}, "note": note}
+
     def findings(self, levels: Mapping[str, Scores], guesses: Scores, tested: str) -> dict[str, Any]:
         score = self.summarise(levels["subject"])["balanced_accuracy"]
         return {
-            "verdict": classification_verdict(score, len(self.classes), tested),
+            "verdict": classification_verdict(score, len(np.unique(levels["subject"].targets)), tested),
+            "calibration": metrics.calibration(levels["subject"]),
             "confusion_matrix": {level: scores.confusion().tolist() for level, scores in levels.items()},
         }
 
@@ -256,6 +272,8 @@ class Regression(Task):
         n = len(np.unique(data.groups))
         needed = max(6, cv.folds if cv.name == "kfold" else 0)
         require(n >= needed, f"Predicting {self.target} needs at least {needed} subjects under this cv, not {n}.")
+        if data.batches is not None:
+            return leave_batch_out(data.groups, np.zeros(len(data), int), data.batches, [self.target], cv)
         # Leaving one out also leaves out one of every other stratum, so it gets five at most.
         size = {"kfold": cv.folds, "holdout": 8}.get(cv.name, n // 5)
         strata = self.strata(data, size)
@@ -297,6 +315,12 @@ class Regression(Task):
     def fold_summary(self, outputs: np.ndarray, targets: np.ndarray) -> dict[str, float]:
         errors = outputs[:, 0] - targets
         return {"mae": float(np.abs(errors).mean()), "rmse": float(np.sqrt(np.square(errors).mean()))}
+
+    def part_summary(self, scores: Scores) -> dict[str, Any]:
+        found = self.summarise(scores)
+        if len(np.unique(scores.targets)) >= 4:
+            return {"scores": {name: found[name] for name in ("r2", "mae")}}
+        return {"scores": {"mae": found["mae"]}, "note": f"has too few values of {self.target} for R2"}
 
     def findings(self, levels: Mapping[str, Scores], guesses: Scores, tested: str) -> dict[str, Any]:
         found, baseline = self.summarise(levels["subject"]), self.summarise(guesses)

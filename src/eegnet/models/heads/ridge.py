@@ -9,8 +9,8 @@ from eegnet.errors import require
 from eegnet.models.catalogue import HEADS
 from eegnet.models.heads import ConvexHead, Problem
 
-# Relative to the mean eigenvalue. Less would let a lucky leave-one-out error choose a wild model, and more would predict
-# the training mean, whose ranks run against the truth.
+# Relative to the mean eigenvalue. Less would let a lucky leave-one-out error choose a wild model, and more would
+# predict the training mean, whose ranks run against the truth.
 _PENALTIES = torch.logspace(-1, 1, 9, dtype=torch.float64)
 
 

@@ -1,0 +1,173 @@
+"""The recording audit: could the classes be told apart by how, where or when they were recorded?"""
+
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eegnet.analysis.remedies import remedy
+from eegnet.analysis.settings import AuditSettings
+from eegnet.analysis.suspects import Suspect, Units, suspects_of
+from eegnet.data.acquisition import FREQUENCIES
+from eegnet.data.cohort import OpenCohort
+from eegnet.data.conditions import NOT_STATED
+from eegnet.data.settings import Recipe
+from eegnet.data.splits import groups_per_class, k_fold, strata_of_numbers
+from eegnet.errors import listed
+from eegnet.stats import association, metrics, numeric
+from eegnet.stats.intervals import Estimate
+
+Audit = dict[str, Any]  # as in metrics.json
+
+ALPHA = 0.025  # that anything at all is found where nothing differs
+_LEAST_CORRELATION = 0.2  # in a large cohort, less is significant and yet explains no score
+_SETUP = ("rate", "reference", "montage", "equipment", "prefilter")  # never differ between classes by luck
+_FEWEST_UNITS, _NAMED_IN_DOUBT = 4, 3
+
+
+def audit(
+    cohort: OpenCohort, units: Units, choices: AuditSettings, recipe: Recipe, outputs: np.ndarray | None = None
+) -> Audit | None:
+    """`outputs` are a model's for each unit, NaN where it was not tested. None where there is nothing to compare."""
+    if not choices.enabled or len(units.names) < 2 or len(units.subjects) < _FEWEST_UNITS:
+        return None
+    suspects, set_aside = suspects_of(cohort, units, choices)
+    rng, tests = np.random.default_rng(0), []
+    if suspects:
+        orders = association.orders_by_subject(units.labels, units.groups, rng)
+        strengths, p_values = association.associations([s.block for s in suspects], units.outcome, orders)
+        following = _followed(suspects, units, outputs, rng)
+        cut_off = _lowest_cut_off(cohort, units)
+        for suspect, strength, p, follows in zip(suspects, strengths.tolist(), p_values.tolist(), following):
+            is_found = (p <= ALPHA and strength >= _LEAST_CORRELATION) or _set_up_apart(suspect, units)
+            test = {"name": suspect.name, "title": suspect.title, "by_class": _by_class(suspect, units)}
+            test |= {"auroc": suspect.auroc(units), "correlation": strength, "p": p, "found": is_found}
+            overrides = remedy(suspect, units, recipe, cut_off) if is_found else None
+            tests.append(test | {"scores_follow": follows, "overrides": overrides})
+    tests.sort(key=lambda test: (not test["found"], test["p"], -test["correlation"]))
+    findings = list({test["name"]: test for test in reversed(tests) if test["found"]}.values())
+    findings.sort(key=tests.index)
+    return {
+        "confounded": bool(findings),
+        "text": _doubt(findings),
+        "findings": findings,
+        "alone": _alone(suspects, units),
+        "tests": tests,
+        "set_aside": set_aside,
+        "spectra": _spectra(cohort, units),
+    }
+
+
+def _set_up_apart(suspect: Suspect, units: Units) -> bool:
+    """A setup for each class is a finding even among too few people for a p-value."""
+    if suspect.is_column or suspect.name not in _SETUP or units.is_number:
+        return False
+    return min(Counter(suspect.cells).values()) >= 2 and suspect.gives_the_class_away(units)
+
+
+def _by_class(suspect: Suspect, units: Units) -> dict[str, str]:
+    described = {}
+    for name, side in units.sides.items():
+        cells = [cell for cell, is_own in zip(suspect.cells, side) if is_own and cell is not None]
+        if cells and suspect.numbers is not None:
+            described[name] = f"{np.median(np.array(cells, float)):.5g}"
+        else:
+            common = sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0]))
+            described[name] = listed((f"{count} {cell}" for cell, count in common), 2) or NOT_STATED
+    return described
+
+
+def _followed(
+    suspects: Sequence[Suspect], units: Units, outputs: np.ndarray | None, rng: np.random.Generator
+) -> list[dict[str, float] | None]:
+    """Whether the model's scores go with each suspect among people of one class."""
+    if outputs is None:
+        return [None] * len(suspects)
+    tested = ~np.isnan(outputs[:, 0])
+    known = np.column_stack([np.ones(tested.sum()), units.outcome[tested]])
+    columns = outputs[tested].T[: max(1, outputs.shape[1] - 1)]  # class scores sum to 1
+    scores = association.without(np.hstack(list(map(association.ranks, columns))), known)
+    blocks = [association.without(suspect.block[tested], known) for suspect in suspects]
+    orders = association.orders_within(units.labels[tested] * (not units.is_number), rng)
+    strengths, p_values = association.associations(blocks, scores, orders)
+    return [
+        {"correlation": strength, "p": p} if np.abs(block).max() > 1e-8 else None
+        for block, strength, p in zip(blocks, strengths.tolist(), p_values.tolist())
+    ]
+
+
+def _lowest_cut_off(cohort: OpenCohort, units: Units) -> float:
+    edges = [survey.acquisition["measures"].get("low_pass", survey.sfreq / 2) for survey in cohort.surveys]
+    by_unit = np.array([edges[own[0]] for own in units.recordings])
+    return min(float(np.median(by_unit[side])) for side in units.sides.values() if side.any())
+
+
+def _alone(suspects: Sequence[Suspect], units: Units) -> dict[str, Estimate] | None:
+    """Ridge regression on all suspects and no EEG, in five repeats of five folds by subject."""
+    targets = np.array(units.names, float)[units.labels] if units.is_number else units.labels
+    strata = strata_of_numbers(units.groups, targets, 5) if units.is_number else units.labels
+    folds = min(5, int(groups_per_class(units.groups, strata).min()))
+    if not suspects or folds < 3:
+        return None
+    x = np.hstack([suspect.block / np.sqrt(np.square(suspect.block).sum(1).mean()) for suspect in suspects])
+    ideal = targets[:, None] if units.is_number else np.eye(len(units.names))[targets]
+    outputs = np.full((5, *ideal.shape), np.nan)
+    for repeat in range(len(outputs)):
+        for split in k_fold(units.groups, strata, folds, np.random.default_rng(repeat)):
+            own = strata[split.train]
+            weights = np.ones(len(own)) if units.is_number else 1 / np.bincount(own)[own]
+            outputs[repeat, split.test] = _ridge(x[split.train], ideal[split.train], weights, x[split.test])
+    scores = metrics.Scores(outputs, targets, units.groups, np.ones(len(targets)))
+    if units.is_number:
+        return {"r2": numeric.summarise(scores)["r2"]}
+    found = metrics.summarise(scores, len(units.names) - 1)
+    return {name: found[name] for name in ("balanced_accuracy", "auroc")}
+
+
+def _ridge(x: np.ndarray, y: np.ndarray, weights: np.ndarray, new: np.ndarray) -> np.ndarray:
+    weights = weights / weights.sum()
+    centre, mean = weights @ x, weights @ y
+    weighted = (x - centre).T * weights
+    return mean + (new - centre) @ np.linalg.solve(weighted @ (x - centre) + 0.3 * np.eye(x.shape[1]), weighted @ y)
+
+
+def _spectra(cohort: OpenCohort, units: Units) -> dict[str, Any]:
+    """Each class's quartiles, as far up in frequency as all its recordings go."""
+    by_class = {}
+    for name, side in units.sides.items():
+        spectra = [
+            cohort.surveys[own[0]].acquisition["spectrum"] for own, is_own in zip(units.recordings, side) if is_own
+        ]
+        if spectra := [spectrum for spectrum in spectra if spectrum]:
+            shortest = min(map(len, spectra))
+            quartiles = np.quantile([spectrum[:shortest] for spectrum in spectra], [0.25, 0.5, 0.75], axis=0).round(1)
+            by_class[name] = dict(zip(("low", "median", "high"), quartiles.tolist()))
+    longest = max((len(own["median"]) for own in by_class.values()), default=0)
+    return {"hz": FREQUENCIES[:longest].tolist(), "db": by_class}
+
+
+def _doubt(findings: Sequence[dict[str, Any]]) -> str | None:
+    if not findings:
+        return None
+    lines = [
+        "Doubt: the classes also differ in ways that a brain should not explain, so a result may owe something to "
+        "those. Muscle tone and medication can cause such differences too."
+    ]
+    lines += [f"- {finding_line(finding)}" for finding in findings[:_NAMED_IN_DOUBT]]
+    if others := findings[_NAMED_IN_DOUBT:]:
+        lines.append(f"- Also: {'; '.join(finding['title'] for finding in others)}.")
+    return "\n".join(lines)
+
+
+def finding_line(finding: dict[str, Any]) -> str:
+    values = "; ".join(f"{name}: {text}" for name, text in finding["by_class"].items())
+    strength = f"AUROC {finding['auroc']:.2f}" if finding["auroc"] else f"correlation {finding['correlation']:.2f}"
+    line = f"{finding['title']}: {values} ({strength}, corrected p = {finding['p']:.2g})."
+    if follows := finding["scores_follow"]:
+        verb = "follow" if follows["p"] <= 2 * ALPHA else "are not shown to follow"
+        line += f" Within a class the scores {verb} it (r = {follows['correlation']:.2f})."
+    if finding["overrides"]:
+        return f"{line} To test it, train with: {shlex.join(finding['overrides'])}"
+    return f"{line} No split can test it: that needs both classes recorded alike."

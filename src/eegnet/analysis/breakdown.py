@@ -1,0 +1,36 @@
+"""Scores for each value of a column, such as each site or sex."""
+
+from typing import Any
+
+import numpy as np
+
+from eegnet.data.positive import label_key
+from eegnet.data.study import Study
+from eegnet.io.delimited import to_number
+from eegnet.stats.metrics import Scores
+from eegnet.training.tasks import Task
+
+_MOST_NUMBERS = 6
+
+
+def breakdown(study: Study, task: Task, scores: Scores, column: str, by_value: bool = False) -> dict[str, Any]:
+    """Value -> `n`, `scores`, and perhaps `classes` and a `note`. Many numbers are cut in thirds, unless `by_value`."""
+    cells = study.cohort.covariate(column, "checks.breakdown")
+    own = [cells.get(subject) for subject in study.unit_subjects]
+    numbers = np.array([to_number(cell or "") for cell in own], float)
+    known = np.isfinite(numbers)
+    if not by_value and known.sum() == len(own) - own.count(None) and len(set(numbers[known])) > _MOST_NUMBERS:
+        own = _thirds(numbers)
+    spellings: dict[str, str] = {}
+    parts = np.array([spellings.setdefault(label_key(cell), cell) if cell else "(missing)" for cell in own])
+    found: dict[str, Any] = {}
+    for part in sorted(set(parts.tolist()), key=lambda part: (np.nan_to_num(numbers[parts == part]).min(), part)):
+        tested = np.flatnonzero((parts == part) & scores.tested.any(0))
+        summary = task.part_summary(scores.take(tested)) if len(tested) else {"scores": {}, "note": "was never tested"}
+        found[part] = {"n": len(tested)} | summary
+    return found
+
+
+def _thirds(numbers: np.ndarray) -> list[str | None]:
+    third = np.where(np.isfinite(numbers), np.searchsorted(np.nanquantile(numbers, [1 / 3, 2 / 3]), numbers), -1)
+    return [None if k < 0 else f"{numbers[third == k].min():g} to {numbers[third == k].max():g}" for k in third]

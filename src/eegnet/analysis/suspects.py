@@ -1,0 +1,209 @@
+"""What the recording audit tests: each unit's recording conditions, and the other columns of its label table."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from eegnet.analysis.settings import AuditSettings
+from eegnet.data import conditions
+from eegnet.data.cohort import OpenCohort
+from eegnet.data.conditions import Cell
+from eegnet.data.positive import label_key
+from eegnet.errors import unknown
+from eegnet.io.delimited import to_number
+from eegnet.stats import association
+from eegnet.stats.metrics import area_under_roc
+
+if TYPE_CHECKING:
+    from eegnet.data.study import Study
+
+_CODES = "site|center|centre|hospital|clinic|lab|ward|room|device|amplifier|machine|cap|batch|technician|operator"
+_DAYS = "day|date|month|year"
+_PERSONAL = "age|sex|gender|handedness|hand|education|ethnicity|race|height|weight|bmi"
+_CIRCUMSTANCES = f"{_CODES}|{_DAYS}|{_PERSONAL}|eyes?|time|session|country|city|duration|rate|reference|montage"
+_CLINICAL = (
+    "mmse|moca|cdr|adas|panss|sans|saps|bprs|hamd|hdrs|madrs|bdi|bai|phq|gad|updrs|ymrs|ados|audit|gcs|nihss|edss|"
+    "score|scale|severity|stage|symptoms?|diagnosis|dx|onset|illness|disease|seizures?"
+)
+_DEFINES_THE_CLASS = 0.9  # AUROC
+_FEWEST_AFFECTED = 0.1  # of the recordings, for an offset or a step to count
+
+
+@dataclass(frozen=True)
+class Units:
+    """The subject-and-label pairs, in an order that no name affects."""
+
+    subjects: list[str]
+    names: list[str]  # of the classes, or the values of a number
+    labels: np.ndarray
+    groups: np.ndarray
+    recordings: list[list[int]]  # positions in the cohort
+    is_number: bool
+
+    @classmethod
+    def of(cls, cohort: OpenCohort, members: Sequence[tuple[int, str]]) -> "Units":
+        """`members` are (position in the cohort, label)."""
+        own = defaultdict(list)
+        for index, label in sorted(set(members), key=lambda m: (cohort.ranks[cohort.entries[m[0]].name], m[1])):
+            own[cohort.entries[index].subject, label].append(index)
+        names, labels = np.unique([label for _, label in own], return_inverse=True)
+        subjects = [subject for subject, _ in own]
+        groups = np.array([cohort.groups[subject] for subject in subjects])
+        return cls(subjects, names.tolist(), labels, groups, list(own.values()), cohort.settings.target is not None)
+
+    @classmethod
+    def of_cohort(cls, cohort: OpenCohort) -> "Units":
+        return cls.of(cohort, [(index, entry.label) for index, entry in enumerate(cohort.entries) if entry.label])
+
+    @classmethod
+    def of_study(cls, study: "Study") -> "Units":
+        places = {entry.name: index for index, entry in enumerate(study.cohort.entries)}
+        pairs = set(zip(study.data.recordings.tolist(), study.data.labels.tolist()))
+        return cls.of(study.cohort, [(places[study.files[file]], study.classes[label]) for file, label in pairs])
+
+    @cached_property
+    def outcome(self) -> np.ndarray:
+        if self.is_number:
+            return association.ranks(np.array(self.names, float)[self.labels])
+        block = np.eye(len(self.names))[self.labels]
+        return block - block.mean(0)
+
+    @cached_property
+    def sides(self) -> dict[str, np.ndarray]:
+        """The units of each class. A number is cut at its median."""
+        if not self.is_number:
+            return {name: self.labels == index for index, name in enumerate(self.names)}
+        return {"lower half": self.outcome[:, 0] < 0, "upper half": self.outcome[:, 0] >= 0}
+
+
+@dataclass(frozen=True)
+class Suspect:
+    name: str  # of the condition or column
+    title: str
+    is_column: bool
+    cells: list[Cell]  # for each unit: all numbers or all text
+
+    @cached_property
+    def numbers(self) -> np.ndarray | None:
+        return None if any(isinstance(cell, str) for cell in self.cells) else np.array(self.cells, float)
+
+    @cached_property
+    def block(self) -> np.ndarray:
+        if self.numbers is not None:
+            return association.ranks(self.numbers)
+        return association.indicators([None if cell is None else str(cell) for cell in self.cells])
+
+    @property
+    def varies(self) -> bool:
+        return bool(np.abs(self.block).max(initial=0) > 1e-9)
+
+    @property
+    def is_personal(self) -> bool:
+        return self.is_column and _named(self.name, _PERSONAL)
+
+    def auroc(self, units: Units) -> float | None:
+        """For the class that a number tells best from the others, in whichever direction."""
+        if self.numbers is None:
+            return None
+        known = np.isfinite(self.numbers)
+        areas = [
+            area_under_roc(self.numbers[known], side[known], np.ones(known.sum())) for side in units.sides.values()
+        ]
+        return max((max(area, 1 - area) for area in areas if np.isfinite(area)), default=None)
+
+    def gives_the_class_away(self, units: Units) -> bool:
+        """Whether no value is shared by two classes."""
+        pairs = {(cell, label) for cell, label in zip(self.cells, units.labels.tolist()) if cell is not None}
+        return len(pairs) == len({cell for cell, _ in pairs})
+
+
+def check_names(cohort: OpenCohort, choices: AuditSettings) -> None:
+    known = [*conditions.TITLES, *cohort.covariates]
+    for name in [*choices.ignore, *choices.columns]:
+        if name.casefold() not in map(str.casefold, known):
+            raise unknown("condition or column in audit", name, known)
+
+
+def suspects_of(cohort: OpenCohort, units: Units, choices: AuditSettings) -> tuple[list[Suspect], dict[str, str]]:
+    """Those that vary, and the reason why each of some others is not tested."""
+    check_names(cohort, choices)
+    ignored, insisted = ({name.casefold() for name in names} for names in (choices.ignore, choices.columns))
+    tested, set_aside = [], {}
+    for suspect in [*_conditions(cohort, units), *_columns(cohort, units)]:
+        why = None if suspect.name.casefold() in insisted else _why_no_confound(suspect, units)
+        if suspect.name.casefold() in ignored:
+            why = "is in audit.ignore"
+        if suspect.varies and why:
+            set_aside[suspect.name] = why
+        elif suspect.varies:
+            tested += [suspect, *_in_order_of_time(suspect)]
+    return tested, set_aside
+
+
+def _conditions(cohort: OpenCohort, units: Units) -> list[Suspect]:
+    found = [conditions.conditions_of(entry.name, survey) for entry, survey in zip(cohort.entries, cohort.surveys)]
+    return [
+        Suspect(name, title, False, [conditions.pooled([found[i][name] for i in own]) for own in units.recordings])
+        for name, title in conditions.TITLES.items()
+        if np.mean([name not in survey.acquisition["slight"] for survey in cohort.surveys]) >= _FEWEST_AFFECTED
+    ]
+
+
+def _columns(cohort: OpenCohort, units: Units) -> list[Suspect]:
+    suspects = []
+    for name, by_subject in cohort.covariates.items():
+        texts = [by_subject.get(subject) for subject in units.subjects]
+        is_numeric = all(text is None or to_number(text) is not None for text in texts)
+        is_code = _named(name, _CODES) or len(set(texts) - {None}) <= 2
+        if _named(name, _DAYS) and len(set(texts)) <= len(texts) / 2:
+            is_code = True
+        spellings: dict[str, str] = {}
+        cells: list[Cell] = [text and spellings.setdefault(label_key(text), text) for text in texts]
+        if is_numeric and not is_code:
+            cells = [to_number(text) if text else None for text in texts]
+        suspects.append(Suspect(name, f"{name} in the label table", True, cells))
+    return suspects
+
+
+def _in_order_of_time(suspect: Suspect) -> list[Suspect]:
+    """Dates also as numbers, since classes may be recorded in different years with no two people on one day."""
+    days: list[Cell] = [None] * len(suspect.cells)
+    for index, cell in enumerate(suspect.cells):
+        with suppress(ValueError):
+            day = date.fromisoformat(str(cell)[:10].replace("/", "-"))
+            days[index] = day.year + day.timetuple().tm_yday / 366
+    as_years = Suspect(suspect.name, f"{suspect.title}, as a year", suspect.is_column, days)
+    return [as_years] if suspect.numbers is None and as_years.varies else []
+
+
+def _named(column: str, words: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|[\W_\d]+", " ", column).casefold()
+    return re.search(rf"\b({words})\b", spaced) is not None
+
+
+def _why_no_confound(suspect: Suspect, units: Units) -> str | None:
+    cells = [label_key(str(cell)) for cell in suspect.cells]
+    if units.is_number:
+        is_the_label = suspect.numbers is not None and np.array_equal(suspect.block, units.outcome)
+    else:
+        is_the_label = cells == [label_key(units.names[label]) for label in units.labels]
+    if is_the_label and not (suspect.is_column and _named(suspect.name, _CODES)):
+        return "is what is predicted"
+    if not suspect.is_column:
+        is_the_design = len(set(units.subjects)) < len(units.subjects) and suspect.gives_the_class_away(units)
+        return "is what is predicted" if suspect.name == "task" and is_the_design else None
+    if _named(suspect.name, _CLINICAL):
+        return "is named like a clinical score"
+    if _named(suspect.name, _CIRCUMSTANCES):
+        return None
+    if suspect.numbers is None:
+        return "restates the class" if not units.is_number and suspect.gives_the_class_away(units) else None
+    is_fixed = any(len(set(suspect.numbers[side & np.isfinite(suspect.numbers)])) <= 1 for side in units.sides.values())
+    return "behaves like a clinical score" if is_fixed or (suspect.auroc(units) or 1) >= _DEFINES_THE_CLASS else None

@@ -1,0 +1,49 @@
+"""How far a cleaned recording lies from those that a model was trained on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.spatial.distance import cdist
+
+from eegnet.data.preparation import Windowed
+
+_EDGES = np.array([1, 2, 4, 6, 8, 10, 13, 17, 22, 28, 34, 40, 45])
+_WINDOWS, _RANGE = 24, 1e-6
+_USUAL, _MARGIN = 0.95, 1.25
+
+
+def profile_of(recording: Windowed) -> list[float]:
+    """The mean spectrum, then each channel's level against it, scaled so that distances are RMS values in dB."""
+    if known := recording.cache.get("profiles", recording.key):
+        return known.meta["profile"]
+    plan = recording.plan
+    starts = plan["starts"][:: -(-len(plan["starts"]) // _WINDOWS)]
+    x = np.stack([recording.signal.rows(start, start + plan["size"]).T for start in starts])
+    power = np.square(np.abs(fft.rfft((x - x.mean(2, keepdims=True)) * np.hanning(plan["size"])))) / plan["size"]
+    bands = np.digitize(fft.rfftfreq(plan["size"], 1 / plan["sfreq"]), _EDGES)
+    present = [band for band in range(1, len(_EDGES)) if band in bands] or [0]
+    levels = np.median(np.stack([power[..., bands == band].mean(2) for band in present], 2), axis=0)
+    levels = 10 * np.log10(levels + _RANGE * levels.max() + 1e-20)
+    spectrum, topography = levels.mean(0), levels.mean(1) - levels.mean()
+    profile = np.r_[spectrum / len(spectrum) ** 0.5, topography / len(topography) ** 0.5].round(3).tolist()
+    return recording.cache.put("profiles", recording.key, {"profile": profile}).meta["profile"]
+
+
+@dataclass(frozen=True)
+class Familiar:
+    """The training recordings' profiles, and how far each lies from the nearest of another person."""
+
+    profiles: list[list[float]]
+    typical: float
+    limit: float  # beyond which a recording is unlike them all
+
+    @classmethod
+    def of(cls, recordings: Sequence[Windowed], people: Sequence[int]) -> "Familiar":
+        profiles = list(map(profile_of, recordings))
+        nearest = np.where(np.equal.outer(people, people), np.inf, cdist(profiles, profiles)).min(1)
+        return cls(profiles, float(np.median(nearest)), float(_MARGIN * np.quantile(nearest, _USUAL)))
+
+    def distance(self, recording: Windowed) -> float:
+        return round(float(cdist([profile_of(recording)], self.profiles).min()), 2)

@@ -1,0 +1,178 @@
+"""A saved model on another labelled cohort."""
+
+import time
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegnet.analysis.suspects import check_names
+from eegnet.data.acquaintance import already_seen
+from eegnet.data.cache import Cache
+from eegnet.data.cohort import OpenCohort, require_classes
+from eegnet.data.memory import Cohort
+from eegnet.data.positive import label_key
+from eegnet.data.study import Study, prepare
+from eegnet.errors import listed, noted_warnings, require, warn
+from eegnet.experiments.cohorts import cohort_for
+from eegnet.experiments.methods import evaluation_methods
+from eegnet.experiments.results import Result, result_of
+from eegnet.experiments.settings import Settings
+from eegnet.experiments.watcher import NOBODY, Watcher
+from eegnet.models.sites import FEWEST_PER_SITE, site_codes
+from eegnet.stats.metrics import Scores
+from eegnet.training.engine import Engine
+from eegnet.training.evaluation import Evaluation
+from eegnet.training.model import NEW_SITE, Model, interpolation_offered
+from eegnet.training.saved import load
+
+
+def model_of(settings: Settings) -> Model:
+    require(settings.model, "evaluate needs a saved model: eegnet evaluate model=DIR data.path=FOLDER")
+    return load(settings.model or "", settings.trust)
+
+
+def suited(settings: Settings, model: Model) -> Settings:
+    """With the model's own channels, events and target."""
+    data, checks = settings.data, settings.checks
+    require(
+        model.target or not data.target, f"This model predicts the classes {listed(model.classes)}. Use data.label."
+    )
+    require(not data.channels, "A saved model chooses its own channels. Drop data.channels.")
+    require(
+        not (checks.permutations or checks.leakage or checks.covariates or checks.learning_curve or settings.cv.group),
+        "evaluate fits nothing, so it takes no cv, and of the checks only checks.breakdown.",
+    )
+    reading, events = model.reading_with(data.sfreq, data.unit, settings.interpolate), model.recipe.events
+    data = replace(data, channels=reading.channels_read, sfreq=reading.assumed_sfreq, unit=reading.unit)
+    events = replace(events, names=settings.events.names or events.names)  # another lab has other codes
+    return replace(settings, data=replace(data, target=data.target or model.target), events=events)
+
+
+def open_for(settings: Settings, given: Cohort | None = None, watcher: Watcher = NOBODY) -> OpenCohort:
+    with interpolation_offered("interpolate=true"):
+        return cohort_for("evaluate", settings, given, watcher)
+
+
+def evaluate(settings: Settings, model: Model, cohort: OpenCohort, watcher: Watcher = NOBODY) -> Result:
+    """`settings` are as `suited` gives them."""
+    started, task, device = time.perf_counter(), model.predictor.task, Engine(settings.trainer).device
+    check_names(cohort, settings.audit)
+    with noted_warnings() as warnings:
+        if model.synthetic:
+            warn("This model was trained on synthetic data, so its answers mean nothing for real EEG.")
+        model.warn_of_rate("This cohort", cohort.sfreq)
+        cohort, seen = _strangers(cohort, model)
+        reading = model.reading_with(settings.data.sfreq, settings.data.unit, settings.interpolate)
+        recipe, has_encoder = replace(model.recipe, events=settings.events), model.predictor.model.has_encoder
+        study = prepare(cohort, recipe, Cache(settings.cache_dir), has_encoder, device, watcher.progress, reading)
+        require_classes(study.classes, "the recordings that the model has not seen")
+        require(
+            study.layout.columns == model.predictor.layout.columns,
+            "The model's columns do not match its features. Train it again.",
+        )
+        evaluation = _scored(study, model, device)
+        shift = _shift(study, model)
+    training_mean = model.predictor.link(torch.zeros(task.n_outputs)).numpy()
+    result = result_of(
+        study,
+        task,
+        evaluation,
+        replace(evaluation.units, outputs=np.broadcast_to(training_mean, evaluation.units.outputs.shape)),
+        settings,
+        "evaluate",
+        name=f"{settings.model or 'a saved model'} on new data",
+        cv={"name": "external", "repeats": 1},
+        seed=settings.seed,
+        calibrated=model.calibrated,
+        tuned={},
+        checks={},
+        seen_in_training=seen,
+        shift=shift,
+        warnings=list(dict.fromkeys([*cohort.warnings, *warnings])),
+        seconds=time.perf_counter() - started,
+    )
+    result.metrics["methods"] = evaluation_methods(study, model.predictor.model, result.metrics)
+    if seen is None:
+        verdict = result.metrics["verdict"]
+        verdict["text"] = verdict["text"].replace("that the model had not seen", "whom the model may have seen", 1)
+    return result
+
+
+def _strangers(cohort: OpenCohort, model: Model) -> tuple[OpenCohort, dict[str, str] | None]:
+    """The cohort without the people that the model was trained on, and how each of those is known."""
+    if model.traces is None:
+        warn("This model keeps no fingerprints, so it cannot tell who was in its training. Train it again to know.")
+        return cohort, None
+    if not any(trace["fingerprint"] for trace in model.traces) or not all(s.fingerprint for s in cohort.surveys):
+        warn(
+            "Some recordings are too short, or have too few channels, for a personal fingerprint. Copies of training "
+            "signals are still found, but not another recording of the same person."
+        )
+    found = already_seen(cohort.surveys, model.traces)
+    by_group = {cohort.groups[cohort.entries[index].subject]: how for index, how in found.items()}
+    seen = {subject: by_group[group] for subject, group in sorted(cohort.groups.items()) if group in by_group}
+    require(
+        len(seen) < len(cohort.groups),
+        "Every one of these people was also in the model's training, so a score on them would mean nothing. "
+        "Give another cohort; the training run's metrics.json has the score on this one.",
+    )
+    if seen:
+        warn(f"People who were also in the model's training were left out: {listed(seen, 50)}.")
+    kept = [(entry, survey) for entry, survey in zip(cohort.entries, cohort.surveys) if entry.subject not in seen]
+    gone = {e.name: f"was in the model's training: {seen[e.subject]}" for e in cohort.entries if e.subject in seen}
+    entries, surveys = [entry for entry, _ in kept], [survey for _, survey in kept]
+    return replace(cohort, entries=entries, surveys=surveys, dropped=cohort.dropped | gone), seen
+
+
+def _targets(study: Study, model: Model) -> np.ndarray:
+    """For each window, with the classes numbered as the model numbers them."""
+    if model.target:
+        return study.data.targets
+    places = {label_key(name): index for index, name in enumerate(model.classes)}
+    strange = [name for name in study.classes if label_key(name) not in places]
+    mapping = ",".join(f"{name}:[...]" for name in model.classes)
+    require(
+        not strange,
+        f"The model knows the classes {listed(model.classes, 20)}, and this cohort has {listed(study.classes, 20)}. "
+        f"Say which is which: 'data.classes={{{mapping}}}', with this cohort's names in the brackets.",
+    )
+    return np.array([places[label_key(name)] for name in study.classes])[study.data.labels]
+
+
+def _scored(study: Study, model: Model, device: torch.device) -> Evaluation:
+    data, predictor, targets = study.data, model.predictor, _targets(study, model)
+    inputs, first = data.inputs, data.first_of_units()
+    if column := predictor.model.harmonize:
+        has_column = column.casefold() in map(str.casefold, study.cohort.covariates)
+        sites = study.by_window(column, "harmonize") if has_column else np.full(len(data), NEW_SITE)
+        inputs, predictor = replace(inputs, sites=site_codes(sites)), deepcopy(predictor)
+        predictor.adopt_sites(inputs, data.groups, device)
+        if new := sorted(set(sites.tolist()) - set(model.sites)):
+            warn(
+                f"The model harmonises by {column}. Each of {listed(new)} with {FEWEST_PER_SITE} subjects or more was "
+                "centred on its own mean, without labels. That assumes a mix of classes like that in training."
+            )
+    windows = predictor.outputs(inputs, device)
+    units = predictor.calibrated(data.by_unit(windows[0]))[None]
+    return Evaluation(
+        Scores(windows, targets, data.groups, data.shares()),
+        Scores(units, targets[first], data.groups[first], np.ones(len(first))),
+        np.zeros((1, len(first)), int),
+        [],
+    )
+
+
+def _shift(study: Study, model: Model) -> dict[str, Any] | None:
+    if (familiar := model.familiar) is None:
+        return None
+    distances = dict(sorted(zip(study.files, map(familiar.distance, study.windowed))))
+    return {
+        "median": float(np.median(list(distances.values()))),
+        "within_training": familiar.typical,
+        "limit": familiar.limit,
+        "unusual": [name for name, distance in distances.items() if distance > familiar.limit],
+        "distances": distances,
+    }

@@ -1,0 +1,105 @@
+"""A methods paragraph, written from what ran. Citations are those in the docstrings of the parts that were used."""
+
+import platform
+import re
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import eegnet
+from eegnet.data.public import PUBLIC_SETS
+from eegnet.data.study import Study
+from eegnet.errors import counted, listed
+from eegnet.features import MEASURES
+from eegnet.models.catalogue import ENCODERS, HEADS
+from eegnet.preprocess import STEPS, resolve_steps
+from eegnet.stats.verdict import scheme
+from eegnet.training.fitting import Fitter
+from eegnet.training.settings import ModelSettings, own_options
+
+_CITATION = re.compile(r"[A-Z][\w-]+(?:(?:, | and )[A-Z][\w-]+)*(?: et al\.)? (?:19|20)\d\d")
+_LIBRARIES = {
+    "torch": "PyTorch",
+    "lightning": "Lightning",
+    "scikit-learn": "scikit-learn",
+    "scipy": "SciPy",
+    "mne": "MNE",
+}
+
+
+def training_methods(study: Study, fitter: Fitter, metrics: Mapping[str, Any]) -> str:
+    tuned = f" {listed(fitter.tune.ranges(), 20)} were chosen on inner folds in {fitter.tune.trials} trials."
+    validation = (
+        f"Scores come from {scheme(metrics)} (seed {metrics['seed']}); everything that learns was fitted on each "
+        f"fold's training {metrics['split_by']}s alone.{tuned if fitter.tune.trials else ''}"
+    )
+    return " ".join([_data(study, metrics), _model(study, fitter.model), validation, _statistics(metrics)])
+
+
+def evaluation_methods(study: Study, model: ModelSettings, metrics: Mapping[str, Any]) -> str:
+    validation = "The model had been trained on another cohort, and its weights were not changed."
+    return " ".join([_data(study, metrics), _model(study, model), validation, _statistics(metrics)])
+
+
+def _part(name: str, code: Any, options: Mapping[str, Any]) -> str:
+    settings = [f"{key}={value}" for key, value in options.items() if value is not None and value is not False]
+    citations = list(dict.fromkeys(_CITATION.findall(" ".join((getattr(code, "__doc__", None) or "").split()))))
+    details = "; ".join(filter(None, [", ".join(settings), *citations]))
+    return name.replace("_", " ") + (f" ({details})" if details else "")
+
+
+def _data(study: Study, metrics: Mapping[str, Any]) -> str:
+    reading, layout, public = study.reading, study.layout, PUBLIC_SETS.get(study.cohort.settings.name)
+    sizes = listed((f"{name}: {own['subjects']}" for name, own in metrics["cohort"]["by_class"].items()), 20)
+    steps = [_part(name, STEPS[name], options) for name, options in resolve_steps(study.recipe.preprocess).items()]
+    cut = f"{study.recipe.window.overlap:.0%} overlap" if study.recipe.events.epoch is None else "around events"
+    sentences = [
+        f"We analysed {counted(len(study.files), 'synthetic recording' if metrics['synthetic'] else 'EEG recording')} "
+        f"of {counted(len(study.subjects), metrics['split_by'])} ({metrics.get('target') or sizes})"
+        f"{f' from {public.citation}' if public else ''}, with {counted(len(reading.channels), 'channel')} at "
+        f"{reading.sfreq:g} Hz.",
+        f"Another {len(study.dropped)} were left out." if study.dropped else "",
+        f"Each was cleaned on its own by {', '.join(steps)}." if steps else "They were not cleaned.",
+        f"This gave {len(study.data)} windows of {layout.samples / layout.sfreq:.3g} s at {layout.sfreq:g} Hz ({cut}).",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _model(study: Study, model: ModelSettings) -> str:
+    sentences, layout = [], study.layout
+    if layout.measures:
+        measures = [MEASURES[name] for name in dict.fromkeys(layout.measures.values())]
+        parts = [_part(measure.name, measure.users_function or measure.compute, {}) for measure in measures]
+        bands = ", ".join(f"{name} {low:g}-{high:g}" for name, (low, high) in layout.bands.items())
+        sentences.append(f"The features were {', '.join(parts)}; the bands were {bands} Hz.")
+    if model.has_encoder:
+        name = model.encoder.get("_target_") or model.encoder["name"]
+        how = "together with the head" if model.end_to_end else "and then frozen"
+        sentences.append(f"The encoder {_part(name, ENCODERS.entries.get(name), {})} was trained {how}.")
+    optional = {
+        f"Features were centred on each {model.harmonize}'s mean, without labels.": model.harmonize,
+        f"The {model.select.k} most telling features were kept.": model.select.k,
+        "Each recording's windows were averaged first.": model.pool,
+        "Probabilities were calibrated on inner folds.": model.calibrate,
+    }
+    heads = [_part(head["name"], HEADS.find(head["name"]), own_options(head)) for head in model.member_heads]
+    sentences.append(f"The head was {'the average of ' * (len(heads) > 1)}{', '.join(heads)}.")
+    sentences += [sentence for sentence, applies in optional.items() if applies]
+    return " ".join([*sentences, "Outputs were averaged over each subject's windows."])
+
+
+def _statistics(metrics: Mapping[str, Any]) -> str:
+    intervals = "Wilson 1927; for AUROC, Newcombe 2006" if metrics["classes"] else "for rho, Bonett and Wright 2000"
+    sentences = [
+        f"95% intervals take the subject as the unit, with a variance raised for cross-validation ({intervals})."
+    ]
+    if audit := metrics["audit"]:
+        differing = listed((finding["title"] for finding in audit["findings"]), 30) or "none"
+        sentences.append(
+            f"{len(audit['tests'])} recording conditions and columns were tested against the outcome by permutation, "
+            f"corrected for their number (Westfall and Young 1993); those that differed: {differing}."
+        )
+    libraries = ", ".join(f"{title} {version(name)}" for name, title in _LIBRARIES.items())
+    return " ".join(
+        [*sentences, f"Software: eegnet {eegnet.__version__}, Python {platform.python_version()}, {libraries}."]
+    )
