@@ -25,16 +25,21 @@ COHORTS = {
 }
 
 
+def settings_of(cohort: str, *words: str) -> Any:
+    from eegnet.config import composing
+
+    with composing.hydra_session():
+        own = ["data=folder"] * (cohort != "schizophrenia") + COHORTS[cohort]
+        return composing.settings_of(composing.composed([*own, *words]))
+
+
 def study_of(cohort: str, *features: str) -> Any:
     """The labelled windows of a real cohort, with the default features unless others are named."""
-    from eegnet.config import composing as config
     from eegnet.data.cache import Cache
     from eegnet.data.opening import open_cohort
     from eegnet.data.study import prepare
 
-    with config.hydra_session():
-        words = ["data=folder"] * (cohort != "schizophrenia") + COHORTS[cohort]
-        settings = config.settings_of(config.composed([*words, f"features=[{','.join(features or ['default'])}]"]))
+    settings = settings_of(cohort, f"features=[{','.join(features or ['default'])}]")
     return prepare(open_cohort(settings.data, Cache()), settings.recipe, Cache())
 
 

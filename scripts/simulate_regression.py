@@ -81,7 +81,7 @@ def synthetic(cohorts: int) -> None:
     for n, head, split, skewed in DESIGNS:
         fitter, rows = fitter_of(head, LAYOUT), []
         for seed, explained in np.ndindex(cohorts, len(EXPLAINED)):
-            rng = np.random.default_rng([seed, n, explained])
+            rng = np.random.default_rng([seed, n, explained, 1])
             data, other = draw(rng, n, EXPLAINED[explained], skewed)
             new, _ = draw(rng, NEW_PEOPLE, EXPLAINED[explained], skewed)
             final = fitter.fit(data.for_training(np.arange(n)), seed).predictor

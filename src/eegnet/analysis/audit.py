@@ -24,6 +24,7 @@ Audit = dict[str, Any]  # as in metrics.json
 ALPHA = 0.025  # that anything at all is found where nothing differs
 _LEAST_CORRELATION = 0.2  # in a large cohort, less is significant and yet explains no score
 _SETUP = ("rate", "reference", "montage", "equipment", "prefilter")  # never differ between classes by luck
+_NOISIER = 0.7  # AUROC
 _FEWEST_UNITS, _NAMED_IN_DOUBT = 4, 3
 
 
@@ -42,10 +43,11 @@ def audit(
         cut_off = _lowest_cut_off(cohort, units)
         for suspect, strength, p, follows in zip(suspects, strengths.tolist(), p_values.tolist(), following):
             is_found = (p <= ALPHA and strength >= _LEAST_CORRELATION) or _set_up_apart(suspect, units)
-            test = {"name": suspect.name, "title": suspect.title, "by_class": _by_class(suspect, units)}
+            test: dict[str, Any] = {"name": suspect.name, "title": suspect.title, "by_class": _by_class(suspect, units)}
             test |= {"auroc": suspect.auroc(units), "correlation": strength, "p": p, "found": is_found}
             overrides = remedy(suspect, units, recipe, cut_off) if is_found else None
             tests.append(test | {"scores_follow": follows, "overrides": overrides})
+    _clear_silent_steps(tests)
     tests.sort(key=lambda test: (not test["found"], test["p"], -test["correlation"]))
     findings = list({test["name"]: test for test in reversed(tests) if test["found"]}.values())
     findings.sort(key=tests.index)
@@ -58,6 +60,14 @@ def audit(
         "set_aside": set_aside,
         "spectra": _spectra(cohort, units),
     }
+
+
+def _clear_silent_steps(tests: list[dict[str, Any]]) -> None:
+    """Any arithmetic takes values off their grid and keeps its noise. A step matters only if that noise differs."""
+    noises = [test["auroc"] or 0 for test in tests if test["name"] in ("noise_floor", "high_band")]
+    for test in tests:
+        if test["name"] == "quantisation" and max(noises, default=0) < _NOISIER:
+            test |= {"found": False, "overrides": None}
 
 
 def _set_up_apart(suspect: Suspect, units: Units) -> bool:

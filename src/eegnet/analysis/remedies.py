@@ -21,7 +21,7 @@ def remedy(suspect: Suspect, units: Units, recipe: Recipe, cut_off: float) -> li
         return _by_group(suspect, units)
     if name.startswith("mains_"):
         return [f"++preprocess.notch.frequency={name.removeprefix('mains_')}", "++preprocess.notch.width=4"]
-    if name in ("high_band", "low_pass", "noise_floor", "rate"):
+    if name in ("line", "high_band", "low_pass", "noise_floor", "rate"):
         return _band(recipe, 0, cut_off)
     if name in ("low_band", "drift", "offset"):
         return _band(recipe, _LOWEST_SAFE_HZ, None)
@@ -59,7 +59,8 @@ def _by_group(suspect: Suspect, units: Units) -> list[str]:
     def fewest(chosen: np.ndarray) -> int:
         return min(int((side & chosen).sum()) for side in sides)
 
-    testable = np.isin(cells, [cell for cell in set(suspect.cells) if fewest(cells != cell) >= _FEWEST_TO_TRAIN_ON])
+    spared = {cell for cell in set(suspect.cells) if fewest(cells != cell) >= _FEWEST_TO_TRAIN_ON}
+    testable = np.array([cell in spared for cell in suspect.cells])
     if None not in suspect.cells and fewest(testable) >= _FEWEST_TO_TRAIN_ON:
         return ["cv=group", f"cv.group={suspect.name}"]
     for cell, _ in Counter(filter(None, suspect.cells)).most_common() if suspect.is_column else ():

@@ -140,10 +140,11 @@ def suspects_of(cohort: OpenCohort, units: Units, choices: AuditSettings) -> tup
         why = None if suspect.name.casefold() in insisted else _why_no_confound(suspect, units)
         if suspect.name.casefold() in ignored:
             why = "is in audit.ignore"
-        if suspect.varies and why:
+        versions = [version for version in (suspect, *_in_order_of_time(suspect)) if version.varies]
+        if versions and why:
             set_aside[suspect.name] = why
-        elif suspect.varies:
-            tested += [suspect, *_in_order_of_time(suspect)]
+        else:
+            tested += versions
     return tested, set_aside
 
 
@@ -180,7 +181,7 @@ def _in_order_of_time(suspect: Suspect) -> list[Suspect]:
             day = date.fromisoformat(str(cell)[:10].replace("/", "-"))
             days[index] = day.year + day.timetuple().tm_yday / 366
     as_years = Suspect(suspect.name, f"{suspect.title}, as a year", suspect.is_column, days)
-    return [as_years] if suspect.numbers is None and as_years.varies else []
+    return [as_years] if suspect.numbers is None else []
 
 
 def _named(column: str, words: str) -> bool:

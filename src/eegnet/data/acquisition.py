@@ -16,8 +16,11 @@ Acquisition = dict[str, Any]
 FREQUENCIES = np.r_[np.arange(0.25, 2, 0.25), np.arange(2, 130, 0.5)]
 _PIECE_SECONDS, _FEWEST_PIECES, _MOST_PIECES, _MOST_VALUES = 4.0, 8, 40, 2_000_000
 _DEAD = 1e-4  # of a channel's usual variance
+_LEAST_SHARE = 0.005  # of flat or clipped time that is worth counting
 _CUT_OFF_DB = 25  # below the level at 20-25 Hz
-_COARSE_STEP, _LARGE_OFFSET = 0.01, 0.25  # in SDs of the signal
+_LARGE_OFFSET = 0.25  # in SDs of the signal
+_AUDIBLE_ROUNDING_DB = 20  # below the weakest level up to 25 Hz; finer steps move no feature
+_LINES_FROM_HZ, _LEAST_LINE_DB = 27, 3  # above the first harmonic of alpha, and above what noise reaches
 _STEP_SAMPLES = 4096
 _TINY = 1e-20
 
@@ -27,7 +30,8 @@ def acquisition_of(recording: Recording) -> Acquisition:
     means, variances = pieces.mean(2), pieces.var(2)
     has_signal = np.ptp(pieces, axis=2) > 0
     is_live = has_signal & (variances > _DEAD * np.quantile(variances, 0.75, axis=0))
-    measures = {"flat_time": 1 - is_live.mean(), "clipping": _clipped_share(pieces)}
+    shares = {"flat_time": 1 - is_live.mean(), "clipping": _clipped_share(pieces)}
+    measures = {name: share if share >= _LEAST_SHARE else 0.0 for name, share in shares.items()}
     channels = is_live.any(0)
     if not channels.any() or pieces.shape[2] < recording.sfreq / 2:
         return {"measures": _rounded(measures), "slight": [], "spectrum": []}
@@ -40,7 +44,8 @@ def acquisition_of(recording: Recording) -> Acquisition:
     measures["offset"] = np.median(np.abs(np.median(means[:, channels], axis=0)))
     measures["quantisation"] = _step(pieces[:, channels])
     spread = np.sqrt(np.median(variances[is_live]))
-    limits = {"offset": _LARGE_OFFSET * spread, "quantisation": _COARSE_STEP * spread}
+    audible = 10 ** ((spectrum.levels[spectrum.freqs <= 25].min() - _AUDIBLE_ROUNDING_DB) / 10)
+    limits = {"offset": _LARGE_OFFSET * spread, "quantisation": np.sqrt(12 * audible * spectrum.nyquist)}
     shown = np.interp(FREQUENCIES[spectrum.nyquist > FREQUENCIES], spectrum.freqs, spectrum.levels)
     return {
         "measures": _rounded(measures),
@@ -102,6 +107,8 @@ def _spectral_measures(spectrum: _Spectrum) -> dict[str, float]:
     if np.isfinite(beta):
         without_lines = ndimage.median_filter(spectrum.levels, int(spectrum.between(20, 25).sum()), mode="nearest")
         measures["low_pass"] = spectrum.freqs[without_lines > beta - _CUT_OFF_DB].max(initial=0)
+        above = (spectrum.levels - without_lines)[spectrum.freqs >= _LINES_FROM_HZ]
+        measures["line"] = above.max(initial=_LEAST_LINE_DB)
     return measures
 
 

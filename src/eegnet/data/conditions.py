@@ -13,6 +13,7 @@ Cell = float | str | None
 MEASURED = {
     "mains_50": "hum or notch at 50 Hz (dB)",
     "mains_60": "hum or notch at 60 Hz (dB)",
+    "line": "strongest narrow line above 27 Hz (dB)",
     "high_band": "power at 40-44 Hz over 20-25 Hz (dB)",
     "low_pass": "low-pass edge (Hz)",
     "noise_floor": "noise floor (dB)",

@@ -77,7 +77,7 @@ def _model(study: Study, model: ModelSettings) -> str:
         how = "together with the head" if model.end_to_end else "and then frozen"
         sentences.append(f"The encoder {_part(name, ENCODERS.entries.get(name), {})} was trained {how}.")
     optional = {
-        f"Features were centred on each {model.harmonize}'s mean, without labels.": model.harmonize,
+        f"Features were given one mean and spread in each {model.harmonize}, without labels.": model.harmonize,
         f"The {model.select.k} most telling features were kept.": model.select.k,
         "Each recording's windows were averaged first.": model.pool,
         "Probabilities were calibrated on inner folds.": model.calibrate,

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from eegnet.data.datasets import Inputs, Layout, TrainingSet
 from eegnet.dsp.tensors import ratio
 from eegnet.errors import require
-from eegnet.models.sites import SiteCentring
+from eegnet.models.sites import SiteScaling
 from eegnet.models.tangent import COVARIANCE, TangentMap
 
 LEARNED = "encoder"  # the measure name of a frozen encoder's columns
@@ -32,7 +32,7 @@ class ColumnSteps(nn.Module):
         self.keep, self.project, self.components = keep, project, components
         covariances = [label for label, measure in layout.measures.items() if measure == COVARIANCE]
         self.tangents: Any = nn.ModuleList(TangentMap(layout, label) for label in covariances)
-        self.centring = SiteCentring() if harmonize else None
+        self.by_site = SiteScaling() if harmonize else None
         kinds = [1 if c.measure in covariances else 2 if c.measure == LEARNED else 0 for c in layout.columns]
         self.kinds = torch.tensor(kinds, dtype=torch.long)
         for name in ("mean", "scale", "balance", "kept", "projection"):
@@ -43,9 +43,9 @@ class ColumnSteps(nn.Module):
         for tangent in self.tangents:
             tangent.fit(torch.from_numpy(train.by_unit(train.inputs.columns.numpy())))
         x, weights = self._mapped(train.inputs.columns), torch.from_numpy(row_weights / len(train)).float()
-        if self.centring and train.inputs.sites is not None:
-            self.centring.fit(x, train.inputs.sites, train.groups)
-            x = self.centring(x, train.inputs.sites)
+        if self.by_site and train.inputs.sites is not None:
+            self.by_site.fit(x, train.inputs.sites, train.groups)
+            x = self.by_site(x, train.inputs.sites)
         origin = x[0].clone()
         offset = weights @ x.sub_(origin)
         self.mean = origin + offset
@@ -74,14 +74,14 @@ class ColumnSteps(nn.Module):
         return x
 
     def adopt_sites(self, inputs: Inputs, people: np.ndarray) -> None:
-        if self.centring and inputs.sites is not None:
-            self.centring.adopt(self._mapped(inputs.columns), inputs.sites, people)
+        if self.by_site and inputs.sites is not None:
+            self.by_site.adopt(self._mapped(inputs.columns), inputs.sites, people)
 
     def standardise(self, x: Tensor, sites: np.ndarray | None = None) -> Tensor:
         """Column for column, with 0 at the training mean."""
         x = self._mapped(x)
-        if self.centring and sites is not None:
-            x = self.centring(x, sites)
+        if self.by_site and sites is not None:
+            x = self.by_site(x, sites)
         return x.sub_(self.mean).mul_(self.scale).clamp_(-_CLIP, _CLIP)
 
     def reduce(self, x: Tensor) -> Tensor:

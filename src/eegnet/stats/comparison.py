@@ -19,11 +19,12 @@ def _contributions(scores: Scores) -> np.ndarray:
 def paired_difference(first: Scores, second: Scores) -> dict[str, float]:
     """First less second in balanced accuracy, with an interval and a two-sided p-value that agree with each other.
 
-    This is McNemar's test with the variance that cross-validation needs. One made-up disagreement keeps the interval
-    from having no width.
+    This is McNemar's test with the variance that cross-validation needs. One made-up disagreement in the smallest class
+    keeps the interval from having no width, and a large class from deciding alone.
     """
     differences = _contributions(first) - _contributions(second)
-    value, one_subject = differences.sum(), 1 / first.tested.any(0).sum()
+    sizes = np.unique(first.targets[first.tested.any(0)], return_counts=True)[1]
+    value, one_subject = differences.sum(), 1 / (len(sizes) * sizes.min())
     error = np.sqrt(SMOOTH_INFLATION * np.square(differences).sum() + one_subject**2)
     p = float(2 * stats.norm.sf(abs(value) / error))
     return estimate(value, max(-1, value - Z * error), min(1, value + Z * error)) | {"p": p}

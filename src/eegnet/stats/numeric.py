@@ -8,8 +8,8 @@ from eegnet.stats.metrics import Scores
 
 METRICS = ("mae", "rmse", "r2", "spearman")
 _TINY = 1e-12
-_MAE_INFLATION, _RMSE_INFLATION, _R2_INFLATION = 1.5, 1.4, 1.2  # of the variance, because folds share their subjects
-_R2_FLOOR = 18  # even a useless model's R^2 varies, by about the root of this over the number of subjects
+_MAE_INFLATION, _RMSE_INFLATION, _R2_INFLATION = 1.5, 1.6, 1.4  # of the variance, because folds share their subjects
+_R2_FLOOR = 26  # even a useless model's R^2 varies, by about the root of this over the number of subjects
 
 
 class _Sample:

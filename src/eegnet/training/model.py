@@ -81,7 +81,7 @@ class Model:
     prevalence: dict[str, float] | None = None
     traces: list[Trace] | None = None
     familiar: Familiar | None = None
-    sites: list[str] = field(default_factory=list)  # those that a harmonising model has an offset for
+    sites: list[str] = field(default_factory=list)  # those that a harmonising model has learned
 
     @classmethod
     def of(cls, predictor: Predictor, study: Study, train: TrainingSet) -> "Model":

@@ -160,7 +160,7 @@ class Predictor(nn.Module):
 
     @torch.no_grad()
     def adopt_sites(self, inputs: Inputs, people: np.ndarray, device: torch.device) -> None:
-        """A harmonising model takes the mean of each new site from these windows, which have no labels."""
+        """A harmonising model takes the mean and spread of each new site from these windows, which have no labels."""
         if not self.model.harmonize:
             return
         inputs = self._with_learned_columns(inputs, Hidden(), device)
@@ -171,7 +171,7 @@ class Predictor(nn.Module):
             member.steps.adopt_sites(inputs, people)
 
     def knows_site(self, code: int) -> bool:
-        return code in self.members[0].steps.centring.codes.tolist()
+        return code in self.members[0].steps.by_site.codes.tolist()
 
     @torch.no_grad()
     def outputs(self, inputs: Inputs, device: torch.device, hide: Sequence[Hidden] = NOTHING) -> np.ndarray:

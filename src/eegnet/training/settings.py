@@ -53,7 +53,7 @@ class ModelSettings:
     augment: Augmentation = field(default_factory=Augmentation)
     pool: bool = False  # average each recording's windows before the head
     calibrate: bool = False  # calibrate subject probabilities on inner folds
-    harmonize: str | None = None  # a column, such as site, between whose values the features' means are evened out
+    harmonize: str | None = None  # a column, such as site, between whose values the features are evened out
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "ModelSettings":

@@ -1,0 +1,164 @@
+"""The tables of docs/confounds.md: the audit's findings on real cohorts, its false alarms, and what it detects.
+
+python scripts/simulate_audit.py [--only real,planted,transfer] [--deals 400]
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import torch
+from measuring import COHORTS, header, row, settings_of
+from scipy import signal
+
+import eegnet
+from eegnet.analysis.audit import audit
+from eegnet.analysis.settings import AuditSettings
+from eegnet.analysis.suspects import Units
+from eegnet.data.acquisition import acquisition_of
+from eegnet.data.cohort import OpenCohort
+from eegnet.data.settings import Recipe
+from eegnet.errors import collected_warnings
+from eegnet.experiments.cohorts import cohort_for
+from eegnet.io.recording import Recording
+from eegnet.preprocess.linear import average_reference, resample
+
+Change = Callable[[Recording], Recording]
+LARGE = [name for name in COHORTS if name != "alcoholism"]
+
+
+def with_data(recording: Recording, data: np.ndarray) -> Recording:
+    return replace(recording, data=torch.from_numpy(np.ascontiguousarray(data)).float())
+
+
+def butterworth(kind: str, hertz: float) -> Change:
+    def change(recording: Recording) -> Recording:
+        sections = signal.butter(4, hertz, kind, fs=recording.sfreq, output="sos")
+        return with_data(recording, signal.sosfiltfilt(sections, recording.data.numpy()))
+
+    return change
+
+
+def hum(recording: Recording) -> Recording:
+    """A fifth of the channel's robust SD. Below 100 Hz it folds to where it would without an anti-aliasing filter."""
+    x = recording.data.numpy()
+    spread = 1.48 * np.median(np.abs(x - np.median(x, 1, keepdims=True)), 1, keepdims=True)
+    return with_data(recording, x + 0.2 * spread * np.sin(2 * np.pi * 50 * np.arange(x.shape[1]) / recording.sfreq))
+
+
+def against_one_electrode(recording: Recording) -> Recording:
+    row = recording.channels.index("Cz" if "Cz" in recording.channels else "F3")
+    return replace(recording, data=recording.data - recording.data[row])
+
+
+def slow_alpha(recording: Recording) -> Recording:
+    """Moves most of what lies at 8-13 Hz down by 2 Hz."""
+    spectrum = np.fft.rfft(recording.data.numpy())
+    low, high, shift = (round(hertz * recording.seconds) for hertz in (8, 13, 2))
+    alpha = spectrum[:, low:high].copy()
+    spectrum[:, low:high] *= 0.5
+    spectrum[:, low - shift : high - shift] += 0.75**0.5 * alpha
+    return with_data(recording, np.fft.irfft(spectrum, recording.data.shape[1]))
+
+
+def gain(factor: float) -> Change:
+    return lambda recording: replace(recording, data=recording.data * factor)
+
+
+PLANTED: dict[str, Change] = {
+    "low-pass at 40 Hz": butterworth("lowpass", 40),
+    "high-pass at 1 Hz": butterworth("highpass", 1),
+    "hum": hum,
+    "gain x 2": gain(2),
+    "gain x 1.5": gain(1.5),
+    "average reference": average_reference,
+    "Cz (or F3) as reference": against_one_electrode,
+    "slower alpha": slow_alpha,
+}
+TRANSFERS: dict[str, Change] = {
+    "nothing": gain(1),
+    "rate 250 Hz": lambda recording: resample(recording, 250),
+    "Cz as reference": against_one_electrode,
+    "gain x 2": gain(2),
+    "gain x 10": gain(10),
+    "low-pass at 30 Hz": butterworth("lowpass", 30),
+    "high-pass at 2 Hz": butterworth("highpass", 2),
+}
+
+
+def opened(name: str) -> OpenCohort:
+    with collected_warnings():
+        return cohort_for("train", settings_of(name))
+
+
+def audited(cohort: OpenCohort, members: list[tuple[int, str]]) -> dict:
+    return audit(cohort, Units.of(cohort, members), AuditSettings(), Recipe())
+
+
+def real(deals: int) -> None:
+    header("cohort", "found (AUROC, or correlation)", "conditions alone", "false alarms")
+    for name in COHORTS:
+        cohort, rng = opened(name), np.random.default_rng(0)
+        labels = [entry.label for entry in cohort.entries]
+        found = audited(cohort, list(enumerate(labels)))
+        alarms = [audited(cohort, list(enumerate(rng.permutation(labels))))["confounded"] for _ in range(deals)]
+        named = ", ".join(f"{f['name']} ({f['auroc'] or f['correlation']:.2f})" for f in found["findings"])
+        row(name, named or "nothing", f"{found['alone']['balanced_accuracy']['value']:.2f}", f"{np.mean(alarms):.1%}")
+
+
+def planted(deals: int) -> None:
+    """Sixty people at random, thirty of whom have the change."""
+    shares: dict[str, list[str]] = {change: [] for change in PLANTED}
+    for name in LARGE:
+        cohort, rng = opened(name), np.random.default_rng(1)
+        recordings = [eegnet.read(entry.path) for entry in cohort.entries]
+        for title, change in PLANTED.items():
+            changed = [replace(s, acquisition=acquisition_of(change(r))) for s, r in zip(cohort.surveys, recordings)]
+            alarms = []
+            for _ in range(deals // 4):
+                people = rng.permutation(len(recordings))[:60].tolist()
+                surveys = [changed[i] if i in people[:30] else survey for i, survey in enumerate(cohort.surveys)]
+                members = list(zip(people, ["changed"] * 30 + ["as it was"] * 30))
+                alarms.append(audited(replace(cohort, surveys=surveys), members)["confounded"])
+            shares[title].append(f"{np.mean(alarms):.0%}")
+    header("planted", *LARGE)
+    for title, found in shares.items():
+        row(title, *found)
+
+
+def transfer(_: int) -> None:
+    """A model of every other Alzheimer's subject, on the rest."""
+    entries = opened("alzheimer").entries
+    known, new = entries[::2], entries[1::2]
+
+    def cohort(entries: list, change: Change) -> eegnet.Cohort:
+        recordings = [change(eegnet.read(entry.path)) for entry in entries]
+        return eegnet.Cohort(recordings, [entry.label for entry in entries], [entry.subject for entry in entries])
+
+    model = eegnet.train(cohort(known, gain(1)), "data.positive=A", importance=False).model
+    header("changed", "balanced accuracy", "AUROC", "distance (dB)", "unlike training", "trainees recognised")
+    for title, change in TRANSFERS.items():
+        found = eegnet.evaluate(model, cohort(new + known[::4], change)).metrics
+        scores = (f"{found['subject'][name]['value']:.2f}" for name in ("balanced_accuracy", "auroc"))
+        shift, seen = found["shift"], found["seen_in_training"].keys()
+        strangers = seen & {entry.subject for entry in new}
+        recognised = f"{len(seen - strangers)} of {len(known[::4])}, and {len(strangers)} wrongly"
+        row(title, *scores, f"{shift['median']:.1f}", f"{len(shift['unusual'])} of {found['n_subjects']}", recognised)
+
+
+def main() -> None:
+    tables = {"real": real, "planted": planted, "transfer": transfer}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default=",".join(tables))
+    parser.add_argument("--deals", type=int, default=400)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for name in arguments.only.split(","):
+        print(f"\n{name}\n")
+        tables[name](arguments.deals)
+
+
+if __name__ == "__main__":
+    main()
