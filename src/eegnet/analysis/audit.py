@@ -24,7 +24,8 @@ Audit = dict[str, Any]  # as in metrics.json
 ALPHA = 0.025  # that anything at all is found where nothing differs
 _LEAST_CORRELATION = 0.2  # in a large cohort, less is significant and yet explains no score
 _SETUP = ("rate", "reference", "montage", "equipment", "prefilter")  # never differ between classes by luck
-_NOISIER = 0.7  # AUROC
+_NOISIER, _CONSISTENT = 0.7, 0.8  # AUROC
+_FAINT_DB = 1.5
 _FEWEST_UNITS, _NAMED_IN_DOUBT = 4, 3
 
 
@@ -35,19 +36,9 @@ def audit(
     if not choices.enabled or len(units.names) < 2 or len(units.subjects) < _FEWEST_UNITS:
         return None
     suspects, set_aside = suspects_of(cohort, units, choices)
-    rng, tests = np.random.default_rng(0), []
-    if suspects:
-        orders = association.orders_by_subject(units.labels, units.groups, rng)
-        strengths, p_values = association.associations([s.block for s in suspects], units.outcome, orders)
-        following = _followed(suspects, units, outputs, rng)
-        cut_off = _lowest_cut_off(cohort, units)
-        for suspect, strength, p, follows in zip(suspects, strengths.tolist(), p_values.tolist(), following):
-            is_found = (p <= ALPHA and strength >= _LEAST_CORRELATION) or _set_up_apart(suspect, units)
-            test: dict[str, Any] = {"name": suspect.name, "title": suspect.title, "by_class": _by_class(suspect, units)}
-            test |= {"auroc": suspect.auroc(units), "correlation": strength, "p": p, "found": is_found}
-            overrides = remedy(suspect, units, recipe, cut_off) if is_found else None
-            tests.append(test | {"scores_follow": follows, "overrides": overrides})
+    tests = _tests(suspects, units, recipe, _lowest_cut_off(cohort, units), outputs) if suspects else []
     _clear_silent_steps(tests)
+    _clear_repeated_line(tests)
     tests.sort(key=lambda test: (not test["found"], test["p"], -test["correlation"]))
     findings = list({test["name"]: test for test in reversed(tests) if test["found"]}.values())
     findings.sort(key=tests.index)
@@ -62,11 +53,54 @@ def audit(
     }
 
 
+def _tests(
+    suspects: Sequence[Suspect], units: Units, recipe: Recipe, cut_off: float, outputs: np.ndarray | None
+) -> list[dict[str, Any]]:
+    rng, tests = np.random.default_rng(0), []
+    orders = association.orders_by_subject(units.labels, units.groups, rng)
+    strengths, p_values = association.associations([suspect.block for suspect in suspects], units.outcome, orders)
+    following = _followed(suspects, units, outputs, rng)
+    for suspect, strength, p, follows in zip(suspects, strengths.tolist(), p_values.tolist(), following):
+        is_real = p <= ALPHA and strength >= _LEAST_CORRELATION
+        is_found = bool(is_real and not _is_faint(suspect, units)) or _set_up_apart(suspect, units)
+        tests.append(
+            {
+                "name": suspect.name,
+                "title": suspect.title,
+                "by_class": _by_class(suspect, units),
+                "auroc": suspect.auroc(units),
+                "correlation": strength,
+                "p": p,
+                "found": is_found,
+                "scores_follow": follows,
+                "overrides": remedy(suspect, units, recipe, cut_off) if is_found else None,
+            }
+        )
+    return tests
+
+
+def _is_faint(suspect: Suspect, units: Units) -> bool:
+    """A brain can move a level by a decibel or so. Equipment moves it further, or else in nearly everyone."""
+    if suspect.is_column or suspect.numbers is None or not suspect.title.endswith("(dB)"):
+        return False
+    known = [side & np.isfinite(suspect.numbers) for side in units.sides.values()]
+    medians = [np.median(suspect.numbers[side]) for side in known if side.any()]
+    return float(np.ptp(medians)) < _FAINT_DB and (suspect.auroc(units) or 0) < _CONSISTENT
+
+
 def _clear_silent_steps(tests: list[dict[str, Any]]) -> None:
     """Any arithmetic takes values off their grid and keeps its noise. A step matters only if that noise differs."""
     noises = [test["auroc"] or 0 for test in tests if test["name"] in ("noise_floor", "high_band")]
     for test in tests:
         if test["name"] == "quantisation" and max(noises, default=0) < _NOISIER:
+            test |= {"found": False, "overrides": None}
+
+
+def _clear_repeated_line(tests: list[dict[str, Any]]) -> None:
+    """Where the mains differ, they are the strongest line too."""
+    is_mains = any(test["found"] for test in tests if test["name"].startswith("mains_"))
+    for test in tests:
+        if is_mains and test["name"] == "line":
             test |= {"found": False, "overrides": None}
 
 
@@ -162,7 +196,7 @@ def _doubt(findings: Sequence[dict[str, Any]]) -> str | None:
     if not findings:
         return None
     lines = [
-        "Doubt: the classes also differ in ways that a brain should not explain, so a result may owe something to "
+        "Doubt: the labels also go with things that a brain should not explain, so a result may owe something to "
         "those. Muscle tone and medication can cause such differences too."
     ]
     lines += [f"- {finding_line(finding)}" for finding in findings[:_NAMED_IN_DOUBT]]
@@ -177,7 +211,7 @@ def finding_line(finding: dict[str, Any]) -> str:
     line = f"{finding['title']}: {values} ({strength}, corrected p = {finding['p']:.2g})."
     if follows := finding["scores_follow"]:
         verb = "follow" if follows["p"] <= 2 * ALPHA else "are not shown to follow"
-        line += f" Within a class the scores {verb} it (r = {follows['correlation']:.2f})."
+        line += f" Among people with one label, the scores {verb} it (r = {follows['correlation']:.2f})."
     if finding["overrides"]:
         return f"{line} To test it, train with: {shlex.join(finding['overrides'])}"
-    return f"{line} No split can test it: that needs both classes recorded alike."
+    return f"{line} No split can test it: that needs people of every label recorded alike."

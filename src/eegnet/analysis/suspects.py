@@ -32,6 +32,7 @@ _CLINICAL = (
     "mmse|moca|cdr|adas|panss|sans|saps|bprs|hamd|hdrs|madrs|bdi|bai|phq|gad|updrs|ymrs|ados|audit|gcs|nihss|edss|"
     "score|scale|severity|stage|symptoms?|diagnosis|dx|onset|illness|disease|seizures?"
 )
+_PREDICTED = "is what is predicted"
 _DEFINES_THE_CLASS = 0.9  # AUROC
 _FEWEST_AFFECTED = 0.1  # of the recordings, for an offset or a step to count
 
@@ -141,10 +142,10 @@ def suspects_of(cohort: OpenCohort, units: Units, choices: AuditSettings) -> tup
         if suspect.name.casefold() in ignored:
             why = "is in audit.ignore"
         versions = [version for version in (suspect, *_in_order_of_time(suspect)) if version.varies]
-        if versions and why:
-            set_aside[suspect.name] = why
-        else:
+        if not why:
             tested += versions
+        elif versions and why != _PREDICTED:
+            set_aside[suspect.name] = why
     return tested, set_aside
 
 
@@ -196,14 +197,16 @@ def _why_no_confound(suspect: Suspect, units: Units) -> str | None:
     else:
         is_the_label = cells == [label_key(units.names[label]) for label in units.labels]
     if is_the_label and not (suspect.is_column and _named(suspect.name, _CODES)):
-        return "is what is predicted"
+        return _PREDICTED
     if not suspect.is_column:
         is_the_design = len(set(units.subjects)) < len(units.subjects) and suspect.gives_the_class_away(units)
-        return "is what is predicted" if suspect.name == "task" and is_the_design else None
+        return _PREDICTED if suspect.name == "task" and is_the_design else None
     if _named(suspect.name, _CLINICAL):
         return "is named like a clinical score"
     if _named(suspect.name, _CIRCUMSTANCES):
         return None
+    if _named(suspect.name, "group|class|label|condition"):
+        return "is named like a diagnosis"
     if suspect.numbers is None:
         return "restates the class" if not units.is_number and suspect.gives_the_class_away(units) else None
     is_fixed = any(len(set(suspect.numbers[side & np.isfinite(suspect.numbers)])) <= 1 for side in units.sides.values())

@@ -153,7 +153,7 @@ def _scored(study: Study, model: Model, device: torch.device) -> Evaluation:
         if new := sorted(set(sites.tolist()) - set(model.sites)):
             warn(
                 f"The model harmonises by {column}. Each of {listed(new)} with {FEWEST_PER_SITE} subjects or more was "
-                "scaled by its own mean and spread, without labels. That assumes a mix of classes like that in training."
+                "scaled by its own mean and spread, without labels. That assumes the mix of classes of training."
             )
     windows = predictor.outputs(inputs, device)
     units = predictor.calibrated(data.by_unit(windows[0]))[None]

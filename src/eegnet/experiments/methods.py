@@ -51,7 +51,10 @@ def _part(name: str, code: Any, options: Mapping[str, Any]) -> str:
 def _data(study: Study, metrics: Mapping[str, Any]) -> str:
     reading, layout, public = study.reading, study.layout, PUBLIC_SETS.get(study.cohort.settings.name)
     sizes = listed((f"{name}: {own['subjects']}" for name, own in metrics["cohort"]["by_class"].items()), 20)
-    steps = [_part(name, STEPS[name], options) for name, options in resolve_steps(study.recipe.preprocess).items()]
+    applied = resolve_steps(study.recipe.preprocess)
+    if layout.sfreq == reading.sfreq:
+        applied.pop("resample", None)
+    steps = [_part(name, STEPS[name], options) for name, options in applied.items()]
     cut = f"{study.recipe.window.overlap:.0%} overlap" if study.recipe.events.epoch is None else "around events"
     sentences = [
         f"We analysed {counted(len(study.files), 'synthetic recording' if metrics['synthetic'] else 'EEG recording')} "
