@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 import pytest
 import torch
+from operators import OperatorLog
 from support import TEN_TWENTY, pink
 from torch._subclasses.fake_tensor import FakeTensorMode
-from torch.utils._python_dispatch import TorchDispatchMode
 
 from eegnet import EEGNetError, features
 from eegnet.dsp.execution import torch_only
@@ -104,22 +104,13 @@ def test_any_usual_rate_works(case, sfreq):
     assert values(signals(1, round(3 * sfreq)), case, sfreq).isfinite().all()
 
 
-class Counting(TorchDispatchMode):
-    def __init__(self):
-        super().__init__()
-        self.calls = Counter()
-
-    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
-        self.calls[str(function)] += 1
-        return function(*args, **(kwargs or {}))
-
-
 def operator_calls(case, windows, channels, n):
     with FakeTensorMode():
         x = torch.empty(windows, len(channels), n, device="cuda")
-        with Counting() as counting:
+        with OperatorLog() as counting:
             out = features.extract(x, 128, case, channels, memory_mb=1e6).values
     assert out.device.type == "cuda"
+    assert not counting.nondeterministic
     return sum(count for name, count in counting.calls.items() if not name.startswith("prim."))
 
 
@@ -181,7 +172,7 @@ def test_measures_that_need_one_transform_share_it(monkeypatch):
 def test_constants_are_built_once_and_mixed_precision_leaves_features_in_float32():
     x, chosen = signals(), ["band_power", "mfcc", "dwt", "higuchi_fd", "plv"]
     expected = values(x, chosen)
-    with torch.autocast("cpu", torch.bfloat16), torch_only(), Counting() as counting:
+    with torch.autocast("cpu", torch.bfloat16), torch_only(), OperatorLog() as counting:
         assert_agree(values(x, chosen), expected)
     assert not [name for name in counting.calls if "lift_fresh" in name]
 

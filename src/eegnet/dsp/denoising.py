@@ -8,7 +8,7 @@ from torch import Tensor
 
 from eegnet.dsp.counting import curve_lengths
 from eegnet.dsp.execution import by_signals, has_kernel, per_signal, rows_that_fit
-from eegnet.dsp.tensors import LOG_FLOOR, mirror, ratio, slope
+from eegnet.dsp.tensors import LOG_FLOOR, lower_median, mirror, ratio, slope
 from eegnet.dsp.wavelets import wavedec, waverec
 
 MAD_TO_SD = 1 / 0.6745
@@ -17,7 +17,7 @@ _MOST_SIFTS = 100
 
 def noise_level(x: Tensor, wavelet: str = "db5") -> Tensor:
     """SD of white noise, from the median absolute finest wavelet detail (Donoho and Johnstone 1994): (..., 1)."""
-    return wavedec(x, wavelet, 1)[1].abs().median(-1, keepdim=True).values * MAD_TO_SD
+    return lower_median(wavedec(x, wavelet, 1)[1].abs()) * MAD_TO_SD
 
 
 def wavelet_shrink(x: Tensor, wavelet: str, level: int, soft: bool, thresholded: int, multiple: float | None) -> Tensor:
@@ -26,7 +26,7 @@ def wavelet_shrink(x: Tensor, wavelet: str, level: int, soft: bool, thresholded:
     def shrink(rows: Tensor) -> Tensor:
         n = rows.shape[-1]
         tree = wavedec(rows, wavelet, level)
-        noise = tree[-1].abs().median(-1, keepdim=True).values * MAD_TO_SD
+        noise = lower_median(tree[-1].abs()) * MAD_TO_SD
         limit = noise * (math.sqrt(2 * math.log(n)) if multiple is None else multiple)
         tree[-thresholded:] = [
             detail - detail.clamp(-limit, limit) if soft else detail * (detail.abs() >= limit)

@@ -39,6 +39,11 @@ def torch_only() -> Any:
     return _setting(_compiled, False)
 
 
+def with_float64(device: torch.device) -> torch.device:
+    """Where to compute measures for a device. Apple's MPS lacks the float64 and complex algebra that many need."""
+    return torch.device("cpu") if device.type == "mps" else device
+
+
 def rows_that_fit(x: Tensor, values_per_row: float) -> int:
     budget = _budget.get() or (_CPU_BUDGET if x.device.type == "cpu" else _GPU_BUDGET)
     return max(1, int(budget / (values_per_row * x.element_size())))

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from eegnet.dsp.decompositions import eigh
 from eegnet.dsp.tensors import LOG_FLOOR, constant
 
 
@@ -43,7 +44,7 @@ def shrink(matrices: Tensor, amount: float) -> Tensor:
 
 
 def map_eigenvalues(matrices: Tensor, function: Callable[[Tensor], Tensor]) -> Tensor:
-    values, vectors = torch.linalg.eigh(matrices)
+    values, vectors = eigh(matrices)
     return (vectors * function(values).unsqueeze(-2)) @ vectors.mH
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from eegnet.dsp.execution import has_kernel
 from eegnet.errors import EEGNetError
 
 LOG_FLOOR = 1e-20
@@ -52,6 +53,13 @@ def centre(x: Tensor) -> Tensor:
     """Remove the mean. Subtracting the first sample first keeps float32 exact under a DC offset, and flat input 0."""
     shifted = x - x[..., :1]
     return shifted.sub_(shifted.mean(-1, keepdim=True))
+
+
+def lower_median(x: Tensor) -> Tensor:
+    """(..., 1), as `torch.median` gives it. That also finds an index, which deterministic CUDA refuses to do."""
+    if has_kernel(x):
+        return x.median(-1, keepdim=True).values
+    return x.sort(-1).values.narrow(-1, (x.shape[-1] - 1) // 2, 1)
 
 
 def ratio(numerator: Tensor, denominator: Tensor) -> Tensor:

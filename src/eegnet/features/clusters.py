@@ -2,6 +2,7 @@
 
 import torch
 
+from eegnet.dsp.decompositions import eigh
 from eegnet.dsp.tensors import as_constant
 from eegnet.errors import listed, require
 from eegnet.features.windows import Windows, shared
@@ -30,7 +31,8 @@ def cluster_components(windows: Windows) -> Windows:
     components = []
     for indices in members.values():
         signals = windows.centred().index_select(1, as_constant(windows.x, indices)).double()
-        loadings = torch.linalg.eigh(signals @ signals.mT).eigenvectors[..., -2:].flip(-1)
+        _, vectors = eigh(signals @ signals.mT)
+        loadings = vectors[..., -2:].flip(-1)
         signs = loadings.gather(1, loadings.abs().argmax(1, keepdim=True)).sign()
         components.append(((loadings * signs).mT @ signals).to(windows.x.dtype))
     return windows.derive(torch.cat(components, 1), [f"{name}{k}" for name in members for k in (1, 2)])

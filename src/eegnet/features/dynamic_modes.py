@@ -10,6 +10,7 @@ from scipy import signal
 from torch import Tensor
 
 from eegnet.dsp import spd, spectra
+from eegnet.dsp.decompositions import svd
 from eegnet.dsp.tensors import as_constant, constant, power, ratio
 from eegnet.errors import EEGNetError, require
 from eegnet.features.registry import Block, measure
@@ -60,7 +61,7 @@ def principal_modes(source: Tensor, target: Tensor, lags: int, functions: int, m
     weights, _ = _regress(torch.cat([filtered, products], -2), target)
     second = spd.unpack(weights[..., functions:])
     second = (second + torch.diag_embed(second.diagonal(dim1=-2, dim2=-1))) / 2
-    directions, sizes, _ = torch.linalg.svd(torch.cat([weights[..., :functions, None], second], -1))
+    directions, sizes, _ = svd(torch.cat([weights[..., :functions, None], second], -1))
     directions = directions[..., :modes].mT
     filters = directions @ basis
     signs = filters.gather(-1, filters.abs().argmax(-1, keepdim=True)).sign() * (sizes[..., :modes, None] > 0)

@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from eegnet.dsp import counting
+from eegnet.dsp.decompositions import eigvalsh
 from eegnet.dsp.execution import by_signals
-from eegnet.dsp.tensors import count_codes, entropy_bits, quantise
+from eegnet.dsp.tensors import count_codes, entropy_bits, lower_median, quantise
 from eegnet.errors import require
 from eegnet.features.registry import Block, measure
 from eegnet.features.windows import Windows, shared
@@ -140,7 +141,7 @@ def svd_entropy(w: Windows, order: int = 3, delay: int = 1, normalize: bool = Fa
 
     def singular_values(x: Tensor) -> Tensor:
         embedded = x.double().unfold(-1, w.n - (order - 1) * delay, delay)
-        return torch.linalg.eigvalsh(embedded @ embedded.mT).clamp_min(0).sqrt()
+        return eigvalsh(embedded @ embedded.mT).clamp_min(0).sqrt()
 
     bits = entropy_bits(by_signals(singular_values, w.x, 2 * order * w.n, cached=True))
     return bits / math.log2(order) if normalize else bits
@@ -152,5 +153,5 @@ def lempel_ziv(w: Windows, normalize: bool = True) -> Tensor:
 
     Sequential: runs compiled on the CPU whatever the device.
     """
-    phrases = counting.lempel_ziv_phrases((w.x > w.x.median(-1, keepdim=True).values).to(w.x.dtype))
+    phrases = counting.lempel_ziv_phrases((w.x > lower_median(w.x)).to(w.x.dtype))
     return phrases * (math.log2(w.n) / w.n) if normalize else phrases

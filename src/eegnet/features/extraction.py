@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from eegnet.dsp.execution import memory_budget, rows_that_fit
+from eegnet.dsp.execution import memory_budget, rows_that_fit, with_float64
 from eegnet.dsp.tensors import as_signal
 from eegnet.errors import require, unknown
 from eegnet.features.bands import Bands
@@ -103,11 +103,11 @@ def extract(
     require(x.ndim == 3 and 0 not in x.shape[:2], f"x must be (windows, channels, samples), not {tuple(x.shape)}.")
     require(chosen, "Name at least one measure, such as ['band_power'].")
     pieces: dict[str, list[Block]] = {label: [] for label in chosen}
+    home, x = x.device, x.to(with_float64(x.device))
     with memory_budget(memory_mb), torch.autocast(x.device.type, enabled=False):
         for chunk in x.split(rows_that_fit(x, WORKING_COPIES * x.shape[1] * max(1, x.shape[2]))):
             windows = Windows(chunk, sfreq, channels, bands)
             for label, (measure, settings) in chosen.items():
                 pieces[label].append(measure(windows, settings))
-    return Features(
-        {label: replace(blocks[0], values=torch.cat([b.values for b in blocks])) for label, blocks in pieces.items()}
-    )
+    joined = {label: torch.cat([block.values for block in blocks]).to(home) for label, blocks in pieces.items()}
+    return Features({label: replace(blocks[0], values=joined[label]) for label, blocks in pieces.items()})

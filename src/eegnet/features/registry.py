@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from eegnet.dsp.execution import by_rows
+from eegnet.dsp.execution import by_rows, with_float64
 from eegnet.dsp.tensors import as_signal
 from eegnet.errors import EEGNetError, require
 from eegnet.features.clusters import cluster_components
@@ -138,11 +138,12 @@ def _plain_function(entry: Measure, own: list[inspect.Parameter]) -> Callable[..
         def compute(chunk: Tensor) -> Tensor:
             return entry(Windows(chunk, sfreq, channels if together else None), settings).values
 
+        home, x = x.device, x.to(with_float64(x.device))
         # Unlike `extract`, this holds one measure's transforms only.
         with torch.autocast(x.device.type, enabled=False):
             rows = x.reshape(lead.numel(), width, x.shape[-1])
             values = by_rows(compute, rows, WORKING_COPIES / 3 * width * max(1, x.shape[-1]))
-        return values.reshape((*lead, *values.shape[1 if together else 2 :]))
+        return values.reshape((*lead, *values.shape[1 if together else 2 :])).to(home)
 
     plain.__name__ = plain.__qualname__ = entry.name
     plain.__doc__, plain.__module__ = entry.compute.__doc__, entry.compute.__module__

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from eegnet.dsp import counting, spd, spectra
+from eegnet.dsp.decompositions import svdvals
 from eegnet.dsp.execution import by_rows
 from eegnet.dsp.tensors import as_constant, constant, entropy_bits, power, quantise, ratio
 from eegnet.errors import require, unknown
@@ -188,7 +189,7 @@ def canonical_correlation(w: Windows, dynamic: bool = False, segment: float = 1.
     blocks = (cross if dynamic else cross.real).unflatten(-1, (-1, 2)).unflatten(2, (-1, 2)).transpose(3, 4)
     own = spd.shrink(blocks.diagonal(dim1=2, dim2=3).movedim(-1, 2), 1e-9)
     whiteners = spd.map_eigenvalues(own, torch.rsqrt)
-    largest = torch.linalg.svdvals(whiteners.unsqueeze(3) @ blocks @ whiteners.unsqueeze(2))[..., 0]
+    largest = svdvals(whiteners.unsqueeze(3) @ blocks @ whiteners.unsqueeze(2))[..., 0]
     return Block(_pairs(largest), list(w.bands), pair_names(clusters))
 
 

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+import torch
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from eegnet.dsp.execution import with_float64
 from eegnet.dsp.tensors import as_signal
 from eegnet.errors import require
 from eegnet.features.bands import Bands
@@ -68,4 +70,5 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         return np.array(self.names_, dtype=object)
 
     def _extract(self, x: Any) -> Features:
-        return extract(as_signal(x).to(self.device), self.sfreq_, self.measures, self.channels_, self.bands)
+        device = with_float64(torch.device(self.device))
+        return extract(as_signal(x).to(device), self.sfreq_, self.measures, self.channels_, self.bands)

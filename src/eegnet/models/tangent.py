@@ -29,7 +29,8 @@ class TangentMap(nn.Module):
     def fit(self, unit_means: Tensor) -> None:
         """One covariance per subject is enough to place the reference, and weighs the subjects alike."""
         matrices = self._matrices(unit_means[:, self.columns].double())
-        self.reference = spd.geometric_mean(matrices, torch.ones(len(matrices)), iterations=3).float()
+        weights = unit_means.new_ones(len(matrices))
+        self.reference = spd.geometric_mean(matrices, weights, iterations=3).float()
 
     def forward(self, x: Tensor) -> Tensor:
         def project(rows: Tensor) -> Tensor:

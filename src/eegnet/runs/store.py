@@ -1,15 +1,29 @@
-"""Creating the local MLflow store. It takes seconds, so `python -m` on this module does it beside the real work."""
+"""The local MLflow store. Creating it takes seconds, so `python -m` on this module does it beside the real work."""
 
 import os
 import shutil
 import sys
 import tempfile
 from pathlib import Path
+from urllib.parse import unquote
 
 from filelock import FileLock
 
 from eegnet.io.files import atomic_path
 from eegnet.process import import_large
+
+_SQLITE = "sqlite:///"
+
+
+def uri_of(store: Path) -> str:
+    """SQLAlchemy decodes `%20` in a path, and ends the path at `?`."""
+    return _SQLITE + store.as_posix().replace("%", "%25").replace("?", "%3F")
+
+
+def store_of(uri: str) -> Path | None:
+    """The SQLite file that a tracking URI names, if it names one."""
+    path = unquote(uri.removeprefix(_SQLITE).partition("?")[0])
+    return Path(path).resolve() if uri.startswith(_SQLITE) and path not in ("", ":memory:") else None
 
 
 def create(store: Path) -> None:
@@ -18,8 +32,9 @@ def create(store: Path) -> None:
         if not store.exists():
             os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
             with atomic_path(store) as finished, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-                import_large("mlflow").MlflowClient(f"sqlite:///{scratch}/new.db").search_experiments()
-                shutil.copyfile(f"{scratch}/new.db", finished)
+                new = Path(scratch, "new.db")
+                import_large("mlflow").MlflowClient(uri_of(new)).search_experiments()
+                shutil.copyfile(new, finished)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -16,14 +15,16 @@ from eegnet.errors import EEGNetError, require, warn
 from eegnet.experiments.settings import TrackingSettings
 from eegnet.process import import_large, quiet_loggers
 from eegnet.runs.output import Output
-from eegnet.runs.store import create
+from eegnet.runs.refusals import cause, remedy, without_credentials
+from eegnet.runs.shell import command_line
+from eegnet.runs.store import create, store_of, uri_of
 
-_SQLITE = "sqlite:///"
 _DEFAULTS = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "15",
     "MLFLOW_LOGGING_LEVEL": "ERROR",
 }
+_MEND_THE_STORE = "Check that the file is a store of this MLflow and can be written, or set MLFLOW_TRACKING_URI"
 _LOGGERS = ("mlflow", "alembic", "urllib3")
 _METRICS_PER_BATCH, _PARAMETERS_PER_BATCH = 900, 100
 
@@ -39,15 +40,11 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 class Tracker:
     def __init__(self, settings: TrackingSettings) -> None:
         self.settings, self.active = settings, settings.enabled
-        self.uri = os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{Path('mlflow.db').resolve()}"
+        self.uri = os.environ.get("MLFLOW_TRACKING_URI") or uri_of(Path("mlflow.db").resolve())
+        self.store = store_of(self.uri)
         self.run_id: str | None = None
         self._client: Any = None
         self._creator: subprocess.Popen[bytes] | None = None
-
-    @property
-    def store(self) -> Path | None:
-        """The SQLite file, where the store is one."""
-        return Path(self.uri.removeprefix(_SQLITE)).resolve() if self.uri.startswith(_SQLITE) else None
 
     @contextmanager
     def preparing(self) -> Iterator[None]:
@@ -67,7 +64,7 @@ class Tracker:
 
     @property
     def shown_uri(self) -> str:
-        return re.sub(r"//[^/@]*@", "//", self.uri)
+        return self.uri if self.store else without_credentials(self.uri)
 
     @property
     def how_to_view(self) -> str | None:
@@ -77,7 +74,7 @@ class Tracker:
             return f"{self.shown_uri.rstrip('/')}/#/experiments/{self._experiment}/runs/{self.run_id}"
         beside_python = Path(sys.executable).with_name("mlflow")
         program = "mlflow" if shutil.which("mlflow") or not beside_python.exists() else str(beside_python)
-        return "MLFLOW_DISABLE_TELEMETRY=true " + shlex.join([program, "ui", "--backend-store-uri", self.shown_uri])
+        return command_line([program, "ui", "--backend-store-uri", self.shown_uri], MLFLOW_DISABLE_TELEMETRY="true")
 
     def connect(self) -> None:
         if not self.active or self._client is not None:
@@ -94,15 +91,14 @@ class Tracker:
                     create(self.store)
                 client = mlflow.MlflowClient(self.uri)
                 self._experiment = self._find_experiment(client, self.store)
+        except EEGNetError:
+            raise
         except Exception as error:  # from MLflow, SQLAlchemy or requests
+            advice = _MEND_THE_STORE if self.store else remedy(error)
             raise EEGNetError(
-                f"Cannot reach MLflow at {self.shown_uri} ({self._brief(error)}). "
-                "Start the server, unset MLFLOW_TRACKING_URI to use a local store, or set mlflow.enabled=false."
+                f"Cannot reach MLflow at {self.shown_uri} ({cause(error)}). {advice}. Or set mlflow.enabled=false."
             ) from None
         self._client = client
-
-    def _brief(self, error: Exception) -> str:
-        return (str(error).replace(self.uri, self.shown_uri).splitlines() or [type(error).__name__])[0][:200]
 
     def _find_experiment(self, client: Any, store: Path | None) -> str:
         from mlflow.exceptions import MlflowException
@@ -111,9 +107,15 @@ class Tracker:
         if (found := client.get_experiment_by_name(name)) is None:
             try:
                 return client.create_experiment(name, store.with_name("mlartifacts").as_uri() if store else None)
-            except MlflowException:  # another job was quicker
-                found = client.get_experiment_by_name(name)
-        require(found.lifecycle_stage == "active", f"its experiment {name} is deleted: set mlflow.experiment")
+            except MlflowException:
+                found = client.get_experiment_by_name(name)  # another job may have been quicker
+                if found is None:
+                    raise
+        require(found.experiment_id, f"{self.shown_uri} does not answer as MLflow does. Check MLFLOW_TRACKING_URI.")
+        require(
+            found.lifecycle_stage == "active",
+            f"The experiment {name} at {self.shown_uri} is deleted. Restore it, or set mlflow.experiment.",
+        )
         return found.experiment_id
 
     @contextmanager
@@ -123,10 +125,7 @@ class Tracker:
                 yield
         except Exception as error:
             self.active = False
-            warn(
-                f"MLflow at {self.shown_uri} was lost ({self._brief(error)}). "
-                "The results are still written to output_dir."
-            )
+            warn(f"MLflow at {self.shown_uri} was lost ({cause(error)}). The results are still written to output_dir.")
 
     @contextmanager
     def run(self, output: Output, name: str, parameters: Mapping[str, Any], tags: Mapping[str, str]) -> Iterator[None]:

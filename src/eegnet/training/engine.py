@@ -2,15 +2,19 @@
 
 import inspect
 import os
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from functools import cached_property
 from typing import Any
 
 import torch
 
 from eegnet.data.cohort import Progress, silently
-from eegnet.errors import EEGNetError, require, unknown
+from eegnet.dsp.execution import with_float64
+from eegnet.errors import EEGNetError, require, unknown, warn
 from eegnet.process import import_large, quiet_loggers
+from eegnet.training import devices
 
 # Any other option of Lightning's Trainer can be given as trainer.NAME=VALUE.
 TRAINER_DEFAULTS: dict[str, Any] = {
@@ -21,6 +25,8 @@ TRAINER_DEFAULTS: dict[str, Any] = {
     "precision": "32-true",  # bf16-mixed or 16-mixed speed networks up on a GPU; features stay float32
     "max_epochs": 40,
 }
+# Inputs, saved models and predictions are float32, and the encoders' FFTs have no bfloat16.
+_WITH_FLOAT32_WEIGHTS = {"bf16-true": "bf16-mixed", "16-true": "16-mixed", "64-true": "32-true", "64": "32-true"}
 _QUIET = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False, "enable_model_summary": False}
 
 
@@ -30,11 +36,20 @@ def quiet_lightning() -> AbstractContextManager[None]:
 
 
 def process_rank() -> int:
-    """Under DDP every process runs the whole job in step, and only rank 0 reports."""
-    for name in ("RANK", "SLURM_PROCID"):
-        if name in os.environ and (name == "RANK" or int(os.environ.get("SLURM_NTASKS", 1)) > 1):
-            return int(os.environ[name])
-    return int(os.environ.get("LOCAL_RANK", 0)) or int(os.environ.get("NODE_RANK", 0))
+    return Engine({"devices": 2}).rank
+
+
+def _number(variable: str, default: int = 0) -> int:
+    return int(os.environ.get(variable) or default)
+
+
+def _slurm_tasks() -> int:
+    """How many copies of this program Slurm started. Inside a job, torchrun starts its own."""
+    return 0 if "TORCHELASTIC_RUN_ID" in os.environ else _number("SLURM_NTASKS")
+
+
+def _local_rank() -> int:
+    return _number("LOCAL_RANK", _number("SLURM_LOCALID"))
 
 
 class Engine:
@@ -43,22 +58,74 @@ class Engine:
         self.options: dict[str, Any] = TRAINER_DEFAULTS | dict(options or {})
         self._solver: Any = None
 
+    @cached_property
+    def network_device(self) -> torch.device:
+        """Where networks are trained."""
+        return devices.or_cpu(self._choice())
+
     @property
     def device(self) -> torch.device:
-        """Where features and predictions are computed. Apple's MPS lacks the float64 that some features need."""
-        if self.options["accelerator"] not in ("auto", "gpu", "cuda") or not torch.cuda.is_available():
-            return torch.device("cpu")
-        devices, local = self.options["devices"], int(os.environ.get("LOCAL_RANK", os.environ.get("SLURM_LOCALID", 0)))
-        return torch.device(
-            "cuda", devices[local % len(devices)] if isinstance(devices, list) else local % torch.cuda.device_count()
+        """Where features, convex heads and predictions are computed."""
+        return with_float64(self.network_device)
+
+    @property
+    def place(self) -> str:
+        """Both devices, in words."""
+        networks = "" if self._accelerator == self.device.type else f", with networks on {self._accelerator}"
+        return self.device.type + networks
+
+    @property
+    def _accelerator(self) -> Any:
+        """For Lightning, which left to itself may choose another. A kind that only Lightning knows is passed on."""
+        given = self.options["accelerator"]
+        return self.network_device.type if given in devices.ACCELERATORS else given
+
+    def _choice(self) -> devices.Choice:
+        """Processes that share a node spread over the GPUs listed, or else over those that they see."""
+        indices = self._listed_devices() or range(max(1, torch.cuda.device_count()))
+        return devices.choose(self.options["accelerator"], indices[_local_rank() % len(indices)])
+
+    def _listed_devices(self) -> list[int]:
+        """Empty where trainer.devices is a count."""
+        given = self.options["devices"]
+        if isinstance(given, str) and "," in given:
+            given = [word.strip() for word in given.split(",") if word.strip()]
+        is_list = isinstance(given, list | tuple)
+        require(
+            (given and all(str(index).isdecimal() for index in given))
+            if is_list
+            else re.fullmatch(r"auto|-1|[1-9]\d*", str(given)),
+            f"trainer.devices is a count, a list of GPU numbers such as [0,2], or auto, not {given}.",
         )
+        return [int(index) for index in given] if is_list else []
+
+    @property
+    def processes(self) -> int:
+        """How many share one fit: one for each device of each node."""
+        nodes, given = self.options["num_nodes"], str(self.options["devices"])
+        require(isinstance(nodes, int) and nodes >= 1, f"trainer.num_nodes is a count from 1, not {nodes}.")
+        if listed := self._listed_devices():
+            return len(listed) * nodes
+        if given not in ("auto", "-1"):
+            return int(given) * nodes
+        return nodes * (torch.cuda.device_count() if self._choice().device.type == "cuda" else 1)
 
     @property
     def is_distributed(self) -> bool:
-        devices = self.options["devices"]
-        if devices in ("auto", -1):
-            devices = torch.cuda.device_count()
-        return (len(devices) if isinstance(devices, list) else int(devices)) * self.options["num_nodes"] > 1
+        return self.processes > 1
+
+    @property
+    def rank(self) -> int:
+        """Under DDP every process runs the whole job in step, and only rank 0 reports.
+
+        With one device a process is a run of its own, whatever number a scheduler has given it.
+        """
+        if not self.is_distributed:
+            return 0
+        if _slurm_tasks() > 1:
+            return _number("SLURM_PROCID")
+        per_node = self.processes // self.options["num_nodes"]
+        return _number("RANK", _number("NODE_RANK") * per_node + _number("LOCAL_RANK"))
 
     def check(self) -> None:
         """Fail now, and not in the first fold, on an option that Lightning does not know or this machine lacks."""
@@ -70,11 +137,40 @@ class Engine:
             strategy in ("auto", "ddp", "ddp_find_unused_parameters_true"),
             f"trainer.strategy={strategy} is not supported. Use ddp.",
         )
+        self._check_devices()
+        precision = str(self.options["precision"])
+        if nearest := _WITH_FLOAT32_WEIGHTS.get(precision):
+            warn(f"Weights are kept in float32, so trainer.precision={precision} runs as {nearest}.")
         try:
             with quiet_lightning():
                 self.trainer()
         except Exception as error:  # Lightning raises several kinds for a bad option
             raise EEGNetError(f"Lightning refuses the trainer options: {error}") from None
+
+    def _check_devices(self) -> None:
+        accelerator, obstacle = self.options["accelerator"], self._choice().obstacle
+        # One rank that fell back to the CPU would leave the others waiting for it.
+        if obstacle and (accelerator != "auto" or self.is_distributed):
+            raise EEGNetError(f"Cannot train on a GPU: {obstacle}. Set trainer.accelerator=cpu.")
+        require(
+            not self.is_distributed or _slurm_tasks() in (0, 1, self.processes),
+            f"Slurm started {_slurm_tasks()} tasks, but trainer.devices and trainer.num_nodes ask for "
+            f"{self.processes} processes. Make --ntasks-per-node equal trainer.devices, and --nodes trainer.num_nodes.",
+        )
+
+    @contextmanager
+    def fitting(self, seed: int) -> Iterator[None]:
+        """Around one fit: seeds the CPU and the device for its length, and explains what the device cannot do."""
+        device = self.network_device
+        gpus = [] if device.type == "cpu" else [device.index or 0]
+        with torch.random.fork_rng(gpus, device_type="mps" if device.type == "mps" else "cuda"):
+            torch.default_generator.manual_seed(seed)
+            if device.type == "cuda":
+                torch.cuda.default_generators[device.index].manual_seed(seed)
+            elif device.type == "mps":
+                torch.mps.manual_seed(seed)
+            with devices.limits_explained(device):
+                yield
 
     def trainer(self, **changes: Any) -> Any:
         from lightning import Trainer
@@ -82,14 +178,20 @@ class Engine:
 
         options: dict[str, Any] = {**_QUIET, "num_sanity_val_steps": 0, "use_distributed_sampler": False}
         options |= self.options | changes
-        if not self.is_distributed:  # or inside a Slurm job it would take over the scheduler's signals
+        device = self.network_device
+        options["accelerator"] = self._accelerator
+        options["precision"] = _WITH_FLOAT32_WEIGHTS.get(str(options["precision"]), options["precision"])
+        if not self.is_distributed:
+            options["devices"] = [device.index] if device.type == "cuda" else 1
+        # In a Slurm job Lightning would take over the scheduler's signals, and wait for tasks that nobody started.
+        if not self.is_distributed or _slurm_tasks() == 1:
             options.setdefault("plugins", [LightningEnvironment()])
         return Trainer(**options)
 
     def solver_trainer(self) -> Any:
         """For convex heads, which converge on one device. Reused, as building one costs more than a small fit."""
         if self._solver is None:
-            devices = [self.device.index] if self.device.type == "cuda" else 1
-            self._solver = Engine({"accelerator": self.device.type, "devices": devices}).trainer(barebones=True)
+            one = [self.device.index] if self.device.type == "cuda" else 1
+            self._solver = Engine({"accelerator": self.device.type, "devices": one}).trainer(barebones=True)
         self._solver.fit_loop.max_epochs = self._solver.current_epoch + 1
         return self._solver

@@ -1,0 +1,106 @@
+"""Which device this machine can really compute on. Every choice of one is made here."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import NamedTuple
+
+import torch
+
+from eegnet.errors import EEGNetError, require, warn
+
+ACCELERATORS = ("auto", "cpu", "gpu", "cuda", "mps")
+CPU = torch.device("cpu")
+
+
+class Choice(NamedTuple):
+    device: torch.device
+    obstacle: str = ""  # why it is the CPU, where a GPU was asked for or is present
+
+
+def choose(accelerator: str, index: int = 0) -> Choice:
+    """`auto` takes a CUDA GPU that works. It leaves Apple's MPS, which lacks some operations, to those who ask."""
+    if accelerator in ("mps", "gpu") and torch.backends.mps.is_available():
+        return Choice(torch.device("mps"))
+    if accelerator == "mps":
+        return Choice(CPU, "torch finds no Apple GPU (MPS) here")
+    if accelerator not in ("auto", "gpu", "cuda"):
+        return Choice(CPU)
+    count, complaint = _cuda_devices()
+    if count == 0:
+        return Choice(CPU, complaint or ("" if accelerator == "auto" else "torch finds no CUDA GPU here"))
+    if index >= count:
+        return Choice(CPU, f"there is no GPU {index}, as torch finds {count} and counts from 0")
+    if failure := _cuda_failure(index):
+        return Choice(CPU, failure)
+    return Choice(torch.device("cuda", index))
+
+
+def or_cpu(choice: Choice) -> torch.device:
+    if choice.obstacle:
+        warn(f"Using the CPU, because {choice.obstacle}.")
+    return choice.device
+
+
+def named(name: str | torch.device) -> torch.device:
+    """The device for predictions, from a user's `auto`, `cpu`, `cuda`, `cuda:1` or `mps`."""
+    match = re.fullmatch(rf"({'|'.join(ACCELERATORS)})(?::(\d+))?", str(name))
+    if match is None:
+        raise EEGNetError(f"Unknown device {str(name)!r}. Choose from: auto, cpu, cuda, cuda:N, mps.")
+    choice = choose(match[1], int(match[2] or 0))
+    require(name == "auto" or not choice.obstacle, f"Cannot use device {name}: {choice.obstacle}. Choose cpu.")
+    return or_cpu(choice)
+
+
+@contextmanager
+def limits_explained(device: torch.device) -> Iterator[None]:
+    """For what a network, perhaps the user's own, asks of a GPU in vain."""
+    try:
+        yield
+    except (RuntimeError, TypeError) as error:
+        if "does not have a deterministic implementation" in str(error):
+            remedy = "Set trainer.deterministic=warn, or use the CPU"
+        elif device.type != "cpu" and "out of memory" in str(error):
+            remedy = "Lower fit.batch_size, or use the CPU"
+        elif device.type == "mps" and "MPS" in str(error):
+            remedy = "Use the CPU"
+        else:
+            raise
+        reason = _first_line(error).partition(". ")[0]
+        raise EEGNetError(f"This model cannot run on {device.type} ({reason}). {remedy}.") from None
+
+
+@cache
+def _cuda_devices() -> tuple[int, str]:
+    """How many there are, and what torch says of a driver that it cannot use. It says that only once."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if torch.cuda.is_available():
+            return torch.cuda.device_count(), ""
+    return 0, f"torch cannot start CUDA ({_first_line(caught[0].message)})" if caught else ""
+
+
+@cache
+def _cuda_failure(index: int) -> str:
+    """torch calls a GPU available even when it was built without code for it, so one kernel is tried."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            _run_a_kernel(torch.device("cuda", index))
+        except (RuntimeError, torch.cuda.DeferredCudaCallError) as error:
+            reasons = [_first_line(error), *(_first_line(warning.message) for warning in caught[:1])]
+            return (
+                f"torch {torch.__version__} cannot run on GPU {index} ({'; '.join(reasons)}). "
+                "An old GPU needs a torch built for an older CUDA"
+            )
+    return ""
+
+
+def _run_a_kernel(device: torch.device) -> None:
+    torch.ones(2, device=device).sum().item()
+
+
+def _first_line(message: object) -> str:
+    return str(message).strip().partition("\n")[0].rstrip(".")
