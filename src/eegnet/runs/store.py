@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from filelock import FileLock
 
@@ -16,8 +16,12 @@ _SQLITE = "sqlite:///"
 
 
 def uri_of(store: Path) -> str:
-    """SQLAlchemy decodes `%20` in a path, and ends the path at `?`."""
-    return _SQLITE + store.as_posix().replace("%", "%25").replace("?", "%3F")
+    """SQLAlchemy decodes `%20` in a path, and ends the path at `?`.
+
+    Such a path has its slashes escaped too, or an older MLflow would create folders with the escaped names.
+    """
+    path = store.as_posix()
+    return _SQLITE + (quote(path, safe="") if "%" in path or "?" in path else path)
 
 
 def store_of(uri: str) -> Path | None:
