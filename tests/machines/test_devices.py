@@ -136,10 +136,10 @@ def test_what_a_gpu_refuses_comes_with_a_remedy(device, error, remedy):
 
 def test_a_device_for_predictions_is_named_as_in_torch(machine):
     machine(cuda=2)
-    assert [str(devices.named(name)) for name in ("auto", "cpu", "cuda:1")] == ["cuda:0", "cpu", "cuda:1"]
+    assert [str(devices.for_predicting(name)) for name in ("auto", "cpu", "cuda:1")] == ["cuda:0", "cpu", "cuda:1"]
     for name, message in {"cuda:2": "no GPU 2", "mps": "no Apple GPU", "tpu": "Unknown device 'tpu'"}.items():
         with pytest.raises(EEGNetError, match=message):
-            devices.named(name)
+            devices.for_predicting(name)
 
 
 @pytest.mark.parametrize(

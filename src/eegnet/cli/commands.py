@@ -1,6 +1,5 @@
 """One job of each configured command: run it, and print how it ended."""
 
-import shlex
 from typing import Any
 
 from eegnet.cli import console
@@ -8,12 +7,18 @@ from eegnet.cli.terminal import Terminal
 from eegnet.experiments.settings import Settings
 from eegnet.process import import_large
 from eegnet.report.wording import breakdown_table, metric_table, verdict
+from eegnet.runs.shell import command_line
 from eegnet.runs.training import Job, follow_training, run_training
-from eegnet.training.engine import process_rank
+from eegnet.training.engine import Engine
+
+
+def is_follower(command: str, settings: Settings) -> bool:
+    """Whether this process only helps rank 0 to train, and so prints and writes nothing."""
+    return command in ("train", "compare") and Engine(settings.trainer).rank > 0
 
 
 def train(settings: Settings, job: Job | None = None) -> None:
-    if process_rank() > 0:
+    if is_follower("train", settings):
         follow_training(settings, Terminal("train"))
         return
     kept = run_training(settings, Terminal("train"), job=job)
@@ -21,7 +26,7 @@ def train(settings: Settings, job: Job | None = None) -> None:
         return
     _show_scores(kept.result.result.metrics)
     console.say(f"\nReport:  {kept.folder / 'report.html'}")
-    console.say(f"Predict: eegnet predict {shlex.quote(str(kept.folder / 'model'))} FILE")
+    console.say("Predict: " + command_line(["eegnet", "predict", kept.folder / "model", "FILE"]))
     if kept.mlflow:
         console.say(f"MLflow:  {kept.mlflow}")
 

@@ -6,12 +6,11 @@ from eegnet.cli import commands, console
 from eegnet.config import overrides
 from eegnet.config.composing import composed, hydra_session, implied, settings_of
 from eegnet.errors import require
-from eegnet.training.engine import process_rank
 
 
 def main(arguments: Namespace) -> int:
     command, multirun = arguments.command, arguments.multirun
-    console.begin(silent=process_rank() > 0)
+    console.begin()
     words = [overrides.normalise(word, multirun) for word in arguments.words]
     shared, variants = overrides.expand(words, multirun)
     with hydra_session(), console.reporting_warnings():
@@ -19,11 +18,12 @@ def main(arguments: Namespace) -> int:
         config = composed(overrides.merged(shared, variants[0]))
         settings = settings_of(config)
         if arguments.cfg:
-            print(settings.yaml(command), end="")
+            console.print_yaml(settings.yaml(command))
             return 0
         if command != "compare" and not multirun:
             launcher = config.hydra.runtime.choices["hydra/launcher"]
             require(launcher == "basic", f"hydra/launcher={launcher} runs the jobs of a sweep. Add -m.")
+            console.begin(silent=commands.is_follower(command, settings))
             commands.run(command, settings)
             return 0
 

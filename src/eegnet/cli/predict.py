@@ -14,6 +14,7 @@ from eegnet.io.formats import is_bundle
 from eegnet.process import import_large
 from eegnet.report.wording import score_meaning, score_word
 from eegnet.runs.output import claim
+from eegnet.training.devices import for_predicting
 from eegnet.training.model import Model, Prediction
 from eegnet.training.saved import load
 
@@ -54,6 +55,7 @@ def _predictions(model: Model, files: dict[str, Path], arguments: Namespace) -> 
     if model.synthetic:
         warn("This model was trained on synthetic data, so its answers mean nothing for real EEG.")
     options = {"sfreq": arguments.sfreq, "unit": arguments.unit, "interpolate": arguments.interpolate}
+    options["device"] = for_predicting(arguments.device)
     if model.predictor.model.harmonize and not arguments.site:
         model = model.at_new_site(list(files.values()), **options)
         warn(f"The {len(files)} recordings are taken as one new site, with a mix of classes like that in training.")

@@ -15,13 +15,13 @@ from eegnet.cli import commands, console
 from eegnet.cli.terminal import Terminal
 from eegnet.config.composing import composed, settings_of
 from eegnet.config.overrides import key_of, merged, quoted
-from eegnet.errors import require
+from eegnet.errors import counted, require
 from eegnet.process import import_users
 from eegnet.report.leaderboard import comparison_verdict, difference_table, ranking_table
 from eegnet.runs.output import Output
 from eegnet.runs.sweeps import failure_noted, run_sweep
 from eegnet.runs.training import Job
-from eegnet.training.engine import Engine, process_rank
+from eegnet.training.engine import Engine
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Worker:
         settings = settings_of(config)
         folder = Path(settings.output_dir or "")
         name = self.names[folder.name]
-        if process_rank() > 0:
+        if commands.is_follower(self.command, settings):
             console.begin(silent=True)
         console.say(f"\n{name}", "bold")
         with failure_noted(folder, name, Terminal(self.command)), console.reporting_warnings():
@@ -49,12 +49,8 @@ class Worker:
 
 def run(command: str, config: DictConfig, jobs: dict[str, list[str]], modules: list[str]) -> int:
     planned = {name: settings_of(composed(overrides)) for name, overrides in jobs.items()}
-    require(
-        "submitit" in config.hydra.runtime.choices["hydra/launcher"]
-        or not any(Engine(settings.trainer).is_distributed for settings in planned.values()),
-        "Several devices for each job of a sweep need hydra/launcher=submitit_slurm with tasks_per_node. "
-        "Or train one at a time.",
-    )
+    for settings in planned.values():
+        _check_tasks(config, Engine(settings.trainer))
 
     def launch(output: Output, folders: dict[str, Path], parent_run: str | None) -> str:
         names = {folder.name: name for name, folder in folders.items()}
@@ -74,6 +70,23 @@ def run(command: str, config: DictConfig, jobs: dict[str, list[str]], modules: l
     if kept.mlflow:
         console.say(f"MLflow: {kept.mlflow}")
     return int(bool(kept.result.failures))
+
+
+def _check_tasks(config: DictConfig, engine: Engine) -> None:
+    """A job needs a process for each device. Any more would each run the whole job in the same folder."""
+    if "submitit" not in config.hydra.runtime.choices["hydra/launcher"]:
+        require(
+            not engine.is_distributed,
+            "Several devices for each job of a sweep need hydra/launcher=submitit_slurm with tasks_per_node. "
+            "Or train one at a time.",
+        )
+    elif str(engine.options["devices"]) not in ("auto", "-1"):  # which only the job's own node can count
+        tasks = config.hydra.launcher.tasks_per_node * config.hydra.launcher.nodes
+        require(
+            tasks == engine.processes,
+            f"Each job would have {counted(tasks, 'task')} for {counted(engine.processes, 'device')}. Make "
+            "hydra.launcher.tasks_per_node equal trainer.devices, and hydra.launcher.nodes trainer.num_nodes.",
+        )
 
 
 def _launch(config: DictConfig, output: Output, worker: Worker, jobs: list[list[str]]) -> str:

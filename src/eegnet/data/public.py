@@ -113,7 +113,8 @@ def download(name: str, folder: Path, mirror: str | None = None) -> Path:
             files = _dataverse_files(fetch(_REPOD_LISTING, None, ".listing.json", progress=False))
         if name == "eegmat":
             try:
-                lines = fetch(f"{_EEGMAT}/SHA256SUMS.txt", None, ".SHA256SUMS", progress=False).read_text().splitlines()
+                listing = fetch(f"{_EEGMAT}/SHA256SUMS.txt", None, ".SHA256SUMS", progress=False)
+                lines = listing.read_text(encoding="utf-8").splitlines()
             except OSError:
                 lines = []
             sums = {line.split()[-1]: line.split()[0] for line in lines if line.strip()}

@@ -95,7 +95,7 @@ def plan(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY) -> P
         design_matrix(study.covariates(settings.checks.covariates, "checks.covariates"))
     sizes = f"{len(study.data)} windows of {layout.samples / layout.sfreq:.3g} s"
     width = f", {len(layout.columns)} columns" if layout.columns else ""
-    watcher.say(f"{settings.pipeline_name}: {sizes}{width}, {counted(len(splits), 'fold')} on {engine.device.type}.")
+    watcher.say(f"{settings.pipeline_name}: {sizes}{width}, {counted(len(splits), 'fold')} on {engine.place}.")
     fitter = Fitter(model, layout, task, engine, settings.tune)
     return Plan(settings, study, fitter, splits, [*cohort.warnings, *warnings, *more_warnings], started)
 

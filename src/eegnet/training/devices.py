@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import torch
 
+from eegnet.dsp.execution import with_float64
 from eegnet.errors import EEGNetError, require, warn
 
 ACCELERATORS = ("auto", "cpu", "gpu", "cuda", "mps")
@@ -44,14 +45,14 @@ def or_cpu(choice: Choice) -> torch.device:
     return choice.device
 
 
-def named(name: str | torch.device) -> torch.device:
-    """The device for predictions, from a user's `auto`, `cpu`, `cuda`, `cuda:1` or `mps`."""
+def for_predicting(name: str | torch.device) -> torch.device:
+    """The device for predictions, from a user's `auto`, `cpu`, `cuda` or `cuda:1`. For `mps` it is the CPU."""
     match = re.fullmatch(rf"({'|'.join(ACCELERATORS)})(?::(\d+))?", str(name))
     if match is None:
         raise EEGNetError(f"Unknown device {str(name)!r}. Choose from: auto, cpu, cuda, cuda:N, mps.")
     choice = choose(match[1], int(match[2] or 0))
     require(name == "auto" or not choice.obstacle, f"Cannot use device {name}: {choice.obstacle}. Choose cpu.")
-    return or_cpu(choice)
+    return with_float64(or_cpu(choice))
 
 
 @contextmanager

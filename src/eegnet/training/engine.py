@@ -35,10 +35,6 @@ def quiet_lightning() -> AbstractContextManager[None]:
     return quiet_loggers("lightning", "lightning.pytorch", "lightning.fabric")
 
 
-def process_rank() -> int:
-    return Engine({"devices": 2}).rank
-
-
 def _number(variable: str, default: int = 0) -> int:
     return int(os.environ.get(variable) or default)
 

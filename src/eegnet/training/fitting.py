@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import torch
 from scipy import optimize
 
 from eegnet.data.datasets import Layout, TrainingSet
@@ -80,10 +79,7 @@ class Fitter:
         return Fitted(predictor, curves, tuned)
 
     def _fit_once(self, train: TrainingSet, seed: int) -> tuple[Predictor, Curves]:
-        with torch.random.fork_rng(range(torch.cuda.device_count()) if self.engine.device.type == "cuda" else []):
-            torch.default_generator.manual_seed(seed)
-            if self.engine.device.type == "cuda":
-                torch.cuda.manual_seed_all(seed)
+        with self.engine.fitting(seed):
             predictor = Predictor(self.model, self.layout, self.task)
             return predictor, predictor.fit(train, self.engine, seed)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import torch
 
 from eegnet.data.acquaintance import Trace, trace_of
 from eegnet.data.cache import Cache
@@ -24,7 +25,7 @@ from eegnet.data.study import Study
 from eegnet.data.survey import Survey
 from eegnet.errors import EEGNetError, listed, require, warn
 from eegnet.models.sites import FEWEST_PER_SITE, site_codes
-from eegnet.training.engine import Engine
+from eegnet.training.devices import for_predicting
 from eegnet.training.predictor import Predictor
 
 if TYPE_CHECKING:
@@ -130,17 +131,20 @@ class Model:
         channels: Sequence[str] | None = None,
         interpolate: bool = False,
         site: str | None = None,
+        device: str | torch.device = "auto",
     ) -> Prediction:
         """Clean and window a recording as in training: a file, MNE Raw or Epochs, a Recording or an array.
 
         `sfreq` and `unit` apply where it states none. An array's rows are `channels`, by default the model's.
         `interpolate` fills in a few missing electrodes. A harmonising model must be told the `site`.
+        `device` is auto, cpu, cuda or cuda:N.
         """
         origin, code = self._origin(path, sfreq, channels), self._site_code(site)
-        with self._inputs([origin], self.reading_with(sfreq, unit, interpolate), code) as ((recording,), inputs):
+        reading, device = self.reading_with(sfreq, unit, interpolate), for_predicting(device)
+        with self._inputs([origin], reading, code, device) as ((recording,), inputs):
             if self.recipe.events.label:
                 inputs = replace(inputs, pools=np.arange(len(inputs)))
-            windows = self.predictor.outputs(inputs, Engine().device)[0]
+            windows = self.predictor.outputs(inputs, device)[0]
             distance, unusual = self._novelty(recording)
         task, layout = self.predictor.task, self.predictor.layout
         overall = self.predictor.calibrated(windows.mean(0))
@@ -167,6 +171,7 @@ class Model:
         sfreq: float | None = None,
         unit: str | None = None,
         interpolate: bool = False,
+        device: str | torch.device = "auto",
     ) -> "Model":
         """A copy of a harmonising model for one new site, from unlabelled recordings of different people there."""
         require(self.predictor.model.harmonize, "This model was trained without harmonize=, so it needs no site.")
@@ -174,9 +179,10 @@ class Model:
         origins, predictor = [self._origin(item, sfreq, None) for item in recordings], deepcopy(self.predictor)
         reading, (code,) = self.reading_with(sfreq, unit, interpolate), site_codes([NEW_SITE])
         require(not predictor.knows_site(code), "This model is already set to a new site. Start from the trained one.")
-        with self._inputs(origins, reading, code) as (windowed, inputs):
+        device = for_predicting(device)
+        with self._inputs(origins, reading, code, device) as (windowed, inputs):
             people = np.repeat(np.arange(len(origins)), [len(recording.plan["starts"]) for recording in windowed])
-            predictor.adopt_sites(inputs, people, Engine().device)
+            predictor.adopt_sites(inputs, people, device)
         return replace(self, predictor=predictor, sites=[*self.sites, NEW_SITE])
 
     def reading_with(self, sfreq: float | None, unit: str | None, interpolate: bool) -> Reading:
@@ -205,11 +211,11 @@ class Model:
 
     @contextmanager
     def _inputs(
-        self, origins: Sequence[Origin], reading: Reading, site: int | None
+        self, origins: Sequence[Origin], reading: Reading, site: int | None, device: torch.device
     ) -> Iterator[tuple[list[Windowed], Inputs]]:
         with tempfile.TemporaryDirectory(prefix="eegnet-") as folder:
             recordings = [self._windowed(origin, reading, Cache(folder)) for origin in origins]
-            inputs, layout = build_inputs(recordings, self.predictor.model.has_encoder, Engine().device)
+            inputs, layout = build_inputs(recordings, self.predictor.model.has_encoder, device)
             require(
                 layout.columns == self.predictor.layout.columns,
                 "The model's columns do not match its features. Train it again.",
