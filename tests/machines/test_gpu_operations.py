@@ -15,6 +15,7 @@ from eegnet import features
 from eegnet.dsp import decompositions, denoising, spd
 from eegnet.dsp.execution import torch_only
 from eegnet.dsp.tensors import lower_median
+from eegnet.models.encoders import build_encoder
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 8])
@@ -22,6 +23,24 @@ def test_the_median_for_gpus_is_torchs_median(n):
     x = torch.randint(4, (3, 5, n)).float()
     with torch_only():
         assert torch.equal(lower_median(x), x.median(-1, keepdim=True).values)
+
+
+def test_the_log_notices_what_deterministic_cuda_refuses():
+    x = torch.randn(2, 3, 11, requires_grad=True)
+    with OperatorLog() as log:
+        torch.nn.functional.adaptive_avg_pool1d(x, 8).median(-1).values.sum().backward()
+    assert log.nondeterministic == ["aten.median.dim", "aten._adaptive_avg_pool2d_backward.default"]
+
+
+@pytest.mark.parametrize("name", ["eegnet", "shallow", "deep", "conformer"])
+def test_an_encoder_trains_without_float64_or_an_operation_that_deterministic_cuda_refuses(name):
+    encoder, x = build_encoder({"name": name}, 4, 256, 128), torch.randn(3, 4, 256)
+    with OperatorLog() as log:
+        encoder(x).square().sum().backward()
+    assert not log.nondeterministic
+    with OperatorLog() as log:  # constants are cached by now, and torch's own gradients choose a dtype by device
+        encoder(x)
+    assert ("cpu", torch.float64) not in log.results
 
 
 def test_wavelet_denoising_is_deterministic_on_cuda():
