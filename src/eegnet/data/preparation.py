@@ -15,6 +15,7 @@ from eegnet.data.cohort import Progress, silently
 from eegnet.data.datasets import Inputs, Layout, StoredRows, WindowDataset
 from eegnet.data.origins import Origin, read_origin
 from eegnet.data.settings import Recipe
+from eegnet.data.whole import is_whole, whole_values
 from eegnet.data.windowing import place_windows, window_samples
 from eegnet.dsp.execution import rows_that_fit
 from eegnet.errors import EEGNetError, collected_warnings, listed, require
@@ -131,7 +132,21 @@ def to_device(x: torch.Tensor, device: torch.device) -> torch.Tensor:
 def _computed(
     recordings: list[Windowed], measures: dict[str, Any], device: torch.device, progress: Progress
 ) -> Iterator[tuple[Windowed, str, dict[str, Any], np.ndarray]]:
-    """Each recording's values for each measure. Batches run across recordings, so short ones still fill a GPU."""
+    """Each recording's values for each measure."""
+    recipe = recordings[0].recipe
+    whole = {label: chosen for label, chosen in measures.items() if is_whole(chosen, recipe)}
+    if others := {label: chosen for label, chosen in measures.items() if label not in whole}:
+        yield from _computed_by_window(recordings, others, device, progress)
+    for recording in progress(recordings, "Whole recordings") if whole else ():
+        found = whole_values(_windows_of([recording]), recording.plan, whole, recipe.bands, device)
+        for label, (meta, values) in found.items():
+            yield recording, label, meta, values
+
+
+def _computed_by_window(
+    recordings: list[Windowed], measures: dict[str, Any], device: torch.device, progress: Progress
+) -> Iterator[tuple[Windowed, str, dict[str, Any], np.ndarray]]:
+    """Batches run across recordings, so short ones still fill a GPU."""
     windows, first = _windows_of(recordings), recordings[0]
     channels, sfreq = first.plan["channels"], first.plan["sfreq"]
     size = rows_that_fit(torch.empty(0, device=device), WORKING_COPIES * len(channels) * windows.size)

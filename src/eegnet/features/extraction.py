@@ -86,6 +86,11 @@ def spelled_out(selection: Selection) -> dict[str, dict[str, Any]]:
     return {label: {"measure": m.name} | given for label, (m, given) in resolve(selection).items()}
 
 
+def window_by_window(selection: Selection) -> dict[str, dict[str, Any]]:
+    """The same selection for windows that must not affect each other: `whole` is off in every measure."""
+    return {label: own | {"whole": False} if "whole" in own else own for label, own in spelled_out(selection).items()}
+
+
 def extract(
     x: Any,
     sfreq: float,
@@ -93,11 +98,13 @@ def extract(
     channels: Sequence[str] | None = None,
     bands: Bands | None = None,
     memory_mb: float | None = None,
+    one_recording: bool = False,
 ) -> Features:
     """Compute `measures` on x, shaped (windows, channels, samples), on x's device.
 
     `measures` lists names, or maps names to parameters: `["hjorth", {"sample_entropy": {"order": 3}}]`.
     Windows are taken in chunks that need about `memory_mb` of working memory.
+    With `one_recording` they are one chunk, which measures that have the parameter `whole` take as a whole.
     """
     x, chosen = as_signal(x), resolve(measures)
     require(x.ndim == 3 and 0 not in x.shape[:2], f"x must be (windows, channels, samples), not {tuple(x.shape)}.")
@@ -105,8 +112,10 @@ def extract(
     pieces: dict[str, list[Block]] = {label: [] for label in chosen}
     home, x = x.device, x.to(with_float64(x.device))
     with memory_budget(memory_mb), torch.autocast(x.device.type, enabled=False):
-        for chunk in x.split(rows_that_fit(x, WORKING_COPIES * x.shape[1] * max(1, x.shape[2]))):
+        rows = len(x) if one_recording else rows_that_fit(x, WORKING_COPIES * x.shape[1] * max(1, x.shape[2]))
+        for chunk in x.split(rows):
             windows = Windows(chunk, sfreq, channels, bands)
+            windows.one_recording = one_recording
             for label, (measure, settings) in chosen.items():
                 pieces[label].append(measure(windows, settings))
     joined = {label: torch.cat([block.values for block in blocks]).to(home) for label, blocks in pieces.items()}

@@ -88,7 +88,10 @@ class Measure:
         require(len(windows.channels) >= needed, f"{self.name} compares channels, so it needs at least {needed}.")
         result = self.compute(windows, **own)
         block = result if isinstance(result, Block) else Block(result)
-        return replace(block, values=block.values.to(windows.x.dtype), sites=block.sites or windows.channels)
+        values = block.values.to(windows.x.dtype)
+        if own.get("whole"):  # a recording's one row stands for each of its windows
+            values = values.expand(len(windows.x), *values.shape[1:]).contiguous()
+        return replace(block, values=values, sites=block.sites or windows.channels)
 
     def _moving(self, windows: Windows, own: Mapping[str, Any], fraction: float, overlap: float) -> Block:
         require(0 < fraction <= 1, f"moving is the sub-window's length as a fraction of the window, not {fraction}.")
@@ -108,6 +111,7 @@ def measure(
     """Register `f(windows, **parameters)`, and replace it with `f(x, [sfreq,] **parameters)` over x's last axis.
 
     `rate`: it needs the sampling rate. `across`: it relates channels, so x is (..., channels, samples).
+    A measure with a parameter `whole` is given a recording's windows together, and joins them with `Windows.pooled`.
     """
 
     def register(compute: Callable[..., Tensor | Block]) -> Callable[..., Tensor]:

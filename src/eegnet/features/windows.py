@@ -56,17 +56,22 @@ class Windows:
         self.sfreq = math.nan if sfreq is None else float(sfreq)
         self.chosen_bands = bands
         self.transforms: dict[Any, Any] = {}
+        self.one_recording = False  # if so, a measure with `whole` takes the windows together
 
     def with_bands(self, bands: Bands | None) -> "Windows":
         """The same batch, sharing its transforms, under other bands."""
         other = Windows(self.x, None, self.channels, bands)
-        other.sfreq, other.transforms = self.sfreq, self.transforms
+        other.sfreq, other.transforms, other.one_recording = self.sfreq, self.transforms, self.one_recording
         return other
 
     def derive(self, x: Tensor, channels: Sequence[str] | None = None) -> "Windows":
         other = Windows(x, None, channels or self.channels, self.chosen_bands)
-        other.sfreq = self.sfreq
+        other.sfreq, other.one_recording = self.sfreq, self.one_recording
         return other
+
+    def pooled(self, values: Tensor, whole: bool) -> Tensor:
+        """With `whole`, the one row that is the mean over a recording's windows. Unrelated windows keep their rows."""
+        return values.mean(0, keepdim=True) if whole and self.one_recording else values
 
     def need(self, samples: float) -> None:
         if self.n < samples:

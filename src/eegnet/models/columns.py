@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from eegnet.data.datasets import Inputs, Layout, TrainingSet
 from eegnet.dsp.tensors import ratio
 from eegnet.errors import require
+from eegnet.models.in_fold import columns_in_use, learned_maps
 from eegnet.models.sites import SiteScaling
 from eegnet.models.tangent import COVARIANCE, TangentMap
 
@@ -32,6 +33,8 @@ class ColumnSteps(nn.Module):
         self.keep, self.project, self.components = keep, project, components
         covariances = [label for label, measure in layout.measures.items() if measure == COVARIANCE]
         self.tangents: Any = nn.ModuleList(TangentMap(layout, label) for label in covariances)
+        self.layout = layout
+        self.learned: Any = learned_maps(layout)
         self.by_site = SiteScaling() if harmonize else None
         kinds = [1 if c.measure in covariances else 2 if c.measure == LEARNED else 0 for c in layout.columns]
         self.kinds = torch.tensor(kinds, dtype=torch.long)
@@ -40,8 +43,8 @@ class ColumnSteps(nn.Module):
 
     def fit(self, train: TrainingSet, row_weights: np.ndarray, ideal: np.ndarray) -> Tensor:
         """Returns the training set's transformed columns. `ideal` has the outputs that a perfect model would give."""
-        for tangent in self.tangents:
-            tangent.fit(torch.from_numpy(train.by_unit(train.inputs.columns.numpy())))
+        for mapping in (*self.tangents, *self.learned):
+            mapping.fit(torch.from_numpy(train.by_unit(train.inputs.columns.numpy())))
         x, weights = self._mapped(train.inputs.columns), torch.from_numpy(row_weights / len(train)).float()
         if self.by_site and train.inputs.sites is not None:
             self.by_site.fit(x, train.inputs.sites, train.groups)
@@ -56,9 +59,10 @@ class ColumnSteps(nn.Module):
         self.scale = ratio(torch.ones_like(spread), spread * (spread > 1e-6 * self.mean.abs()))
         x = x.mul_(self.scale).clamp_(-_CLIP, _CLIP)
 
-        self.kept = torch.arange(x.shape[1])
-        if self.keep is not None and self.keep < x.shape[1]:
-            self.kept = _most_telling(train.by_unit(x.numpy()), ideal[train.first_of_units()], self.keep)
+        self.kept = columns_in_use(self.layout, train, x, ideal)
+        if self.keep is not None and self.keep < len(self.kept):
+            unit_means = train.by_unit(x.numpy())[:, self.kept.numpy()]
+            self.kept = self.kept[_most_telling(unit_means, ideal[train.first_of_units()], self.keep)]
         # Measures, covariances and learned features each get the same total variance, however many columns they have.
         counts = torch.bincount(self.kinds[self.kept])
         self.balance = (len(self.kept) / (counts.count_nonzero() * counts[self.kinds[self.kept]])).sqrt()
@@ -69,8 +73,8 @@ class ColumnSteps(nn.Module):
 
     def _mapped(self, x: Tensor) -> Tensor:
         x = x.clone()
-        for tangent in self.tangents:
-            x = tangent(x)
+        for mapping in (*self.tangents, *self.learned):
+            x = mapping(x)
         return x
 
     def adopt_sites(self, inputs: Inputs, people: np.ndarray) -> None:
