@@ -23,18 +23,27 @@ COHORTS = {
         "window.seconds=1",
     ],
 }
+OTHERS = {
+    "oddball": [
+        f"data.path={DATA / 'oddball'}",
+        "events.label=true",
+        "events.epoch=[-0.1,0.8]",
+        "data.positive=2",
+        "cv.folds=3",
+    ],
+}
 
 
 def settings_of(cohort: str, *words: str) -> Any:
     from eegnet.config import composing
 
     with composing.hydra_session():
-        own = ["data=folder"] * (cohort != "schizophrenia") + COHORTS[cohort]
+        own = ["data=folder"] * (cohort != "schizophrenia") + (COHORTS | OTHERS)[cohort]
         return composing.settings_of(composing.composed([*own, *words]))
 
 
 def study_of(cohort: str, *features: str) -> Any:
-    """The labelled windows of a real cohort, with the default features unless others are named."""
+    """The labelled windows of a real cohort, with the handcrafted features unless others are named."""
     from eegnet.data.cache import Cache
     from eegnet.data.opening import open_cohort
     from eegnet.data.study import prepare

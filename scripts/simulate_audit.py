@@ -41,11 +41,15 @@ def butterworth(kind: str, hertz: float) -> Change:
     return change
 
 
-def hum(recording: Recording) -> Recording:
-    """A fifth of the channel's robust SD. Below 100 Hz it folds to where it would without an anti-aliasing filter."""
-    x = recording.data.numpy()
-    spread = 1.48 * np.median(np.abs(x - np.median(x, 1, keepdims=True)), 1, keepdims=True)
-    return with_data(recording, x + 0.2 * spread * np.sin(2 * np.pi * 50 * np.arange(x.shape[1]) / recording.sfreq))
+def hum(share: float) -> Change:
+    """At 50 Hz, with this share of the channel's robust SD as its amplitude. Under a rate of 100 Hz it folds back."""
+
+    def change(recording: Recording) -> Recording:
+        x = recording.data.numpy()
+        spread = 1.48 * np.median(np.abs(x - np.median(x, 1, keepdims=True)), 1, keepdims=True)
+        return with_data(recording, x + share * spread * np.sin(100 * np.pi * np.arange(x.shape[1]) / recording.sfreq))
+
+    return change
 
 
 def against_one_electrode(recording: Recording) -> Recording:
@@ -70,7 +74,8 @@ def gain(factor: float) -> Change:
 PLANTED: dict[str, Change] = {
     "low-pass at 40 Hz": butterworth("lowpass", 40),
     "high-pass at 1 Hz": butterworth("highpass", 1),
-    "hum": hum,
+    "hum of 0.2 SD": hum(0.2),
+    "hum of 2 SD": hum(2),
     "gain x 2": gain(2),
     "gain x 1.5": gain(1.5),
     "average reference": average_reference,

@@ -86,7 +86,8 @@ class _EEGEstimator(BaseEstimator, ABC):
 
     def _settings(self, task: Task) -> Settings:
         parts = {name: getattr(self, name) for name in _PARTS if getattr(self, name) is not None}
-        words = [*overrides_of([], parts), *overrides_of(*self._overrides())]
+        # Windows are not known to share a recording, so the default is the pipeline that scores each on its own.
+        words = ["pool=false", *overrides_of([], parts), *overrides_of(*self._overrides())]
         with hydra_session():
             settings = Request.of("train", None, words, {}).settings()
         settings = replace(settings, data=replace(settings.data, target=task.description().get("target")))

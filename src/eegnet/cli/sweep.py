@@ -14,6 +14,7 @@ from omegaconf import DictConfig, read_write
 from eegnet.cli import commands, console
 from eegnet.cli.terminal import Terminal
 from eegnet.config.composing import composed, settings_of
+from eegnet.config.default_pipeline import with_default_pipeline
 from eegnet.config.overrides import key_of, merged, quoted
 from eegnet.errors import counted, require
 from eegnet.process import import_users
@@ -54,7 +55,10 @@ def run(command: str, config: DictConfig, jobs: dict[str, list[str]], modules: l
 
     def launch(output: Output, folders: dict[str, Path], parent_run: str | None) -> str:
         names = {folder.name: name for name, folder in folders.items()}
-        placed = [merged(jobs[name], [f"output_dir={quoted(str(folder))}"]) for name, folder in folders.items()]
+        placed = [
+            merged(with_default_pipeline(jobs[name]), [f"output_dir={quoted(str(folder))}"])
+            for name, folder in folders.items()
+        ]
         return _launch(config, output, Worker(command, names, parent_run, os.getcwd(), modules), placed)
 
     kept = run_sweep(command, settings_of(config), planned, launch, Terminal(command))

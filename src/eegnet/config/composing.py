@@ -21,6 +21,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 import eegnet
+from eegnet.config.default_pipeline import with_default_pipeline
 from eegnet.config.overrides import key_of, merged, quoted
 from eegnet.data.cache import Cache
 from eegnet.data.opening import recognise
@@ -89,7 +90,7 @@ def implied(command: str, overrides: Sequence[str], config_dir: str | None) -> l
 
 def composed(overrides: Sequence[str]) -> DictConfig:
     try:
-        return compose("train", list(overrides), return_hydra_config=True)
+        return compose("train", with_default_pipeline(overrides), return_hydra_config=True)
     except MissingConfigException as error:
         group, _, option = (error.missing_cfg_file or "").rpartition("/")
         choices = sorted({name.lstrip("_") for name in error.options or ()} - {"common"})

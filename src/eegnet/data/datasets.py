@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -59,6 +60,11 @@ class Layout:
     maps: dict[str, list[int]]  # label -> [channels, rows, frames]
     map_rows: dict[str, list[str]]
     bands: dict[str, list[float]]
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """For what every fold would otherwise work out again from the thousands of columns."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -128,6 +134,14 @@ class Labelled:
         arrays = {name: getattr(self, name)[indices] for name in ("labels", "subjects", "groups", "recordings")}
         batches = None if self.batches is None else self.batches[indices]
         return replace(self, inputs=self.inputs.take(indices), batches=batches, **arrays)
+
+    def pooled(self) -> tuple[Self, np.ndarray]:
+        """One row for each pool, with the mean of its columns, and the row that each window went into."""
+        keys = np.stack([self.inputs.pools, self.groups, self.labels], 1)
+        _, first, rows, counts = np.unique(keys, axis=0, return_index=True, return_inverse=True, return_counts=True)
+        columns, means = self.inputs.columns, self.take(first)
+        sums = torch.zeros(len(first), columns.shape[1]).index_add_(0, torch.from_numpy(rows), columns)
+        return replace(means, inputs=replace(means.inputs, columns=sums / torch.from_numpy(counts)[:, None])), rows
 
     def for_training(self, indices: np.ndarray) -> "TrainingSet":
         return TrainingSet(**vars(self.take(indices)))

@@ -83,6 +83,7 @@ def _model(study: Study, model: ModelSettings) -> str:
         f"Features were given one mean and spread in each {model.harmonize}, without labels.": model.harmonize,
         f"The {model.select.k} most telling features were kept.": model.select.k,
         "Each recording's windows were averaged first.": model.pool,
+        "It was fitted on each subject's mean window.": model.fits_on_means and not model.pool,
         "Probabilities were calibrated on inner folds.": model.calibrate,
     }
     heads = [_part(head["name"], HEADS.find(head["name"]), own_options(head)) for head in model.member_heads]

@@ -26,6 +26,7 @@ from eegnet.training.evaluation import Evaluation, FoldRecord, Journal, evaluate
 from eegnet.training.fitting import Fitter, with_values
 from eegnet.training.model import Model
 from eegnet.training.saved import files_of
+from eegnet.training.sets import TrainingSets
 from eegnet.training.settings import features_for
 from eegnet.training.tasks import Classification, Regression, Task
 
@@ -128,7 +129,7 @@ def carry_out(
             fitter, data, plan.splits, settings.seed, journal, "Folds", watcher.progress, settings.importance, on_fold
         )
         checked = _checks(plan, evaluation, journal, watcher)
-        everyone = data.for_training(np.arange(len(data)))
+        everyone = TrainingSets(data, fitter.model).of(np.arange(len(data)))
         with watcher.step("Final model"):
             final = fitter.fit(everyone, fold_seed(settings.seed, settings.cv.repeats, 0))
     model = Model.of(final.predictor, study, everyone)

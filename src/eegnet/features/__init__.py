@@ -17,6 +17,7 @@ from eegnet.features.temporal import (
     teager_energy,
     autocorrelation,
     decorrelation_time,
+    waveform,
 )
 from eegnet.features.entropy import (
     shannon_entropy,
@@ -48,6 +49,7 @@ from eegnet.features.spectral import (
 )
 from eegnet.features.wavelet import dwt
 from eegnet.features.timefrequency import spectrogram, scalogram, wigner_ville, mfcc, modulation_energy
+from eegnet.features.cross_spectra import log_cross_spectra
 from eegnet.features.synchrony import (
     coherence,
     imaginary_coherence,
@@ -103,6 +105,7 @@ __all__ = [
     "kurtosis",
     "lempel_ziv",
     "line_length",
+    "log_cross_spectra",
     "log_energy_entropy",
     "mean",
     "mean_velocity",
@@ -134,6 +137,7 @@ __all__ = [
     "teager_energy",
     "tsallis_entropy",
     "variance",
+    "waveform",
     "welch_psd",
     "wigner_ville",
     "wpli",

@@ -37,11 +37,14 @@ def _total_power(w: Windows, segment: float) -> Tensor:
 
 
 @measure(rate=True)
-def welch_psd(w: Windows, segment: float = 2.0, fmax: float | None = None, log: bool = False) -> Block:
-    """Power spectral density in uV^2/Hz at each frequency from 0 to `fmax` (Welch 1967)."""
+def welch_psd(
+    w: Windows, segment: float = 2.0, fmax: float | None = None, log: bool = False, fmin: float = 0.0
+) -> Block:
+    """Power spectral density in uV^2/Hz at each frequency from `fmin` to `fmax` (Welch 1967)."""
     require(segment * w.sfreq >= 2, "welch_psd needs a segment of at least 2 samples.")
     n = min(w.n, round(segment * w.sfreq))
-    inside, freqs = w.bins(n, 0, math.inf if fmax is None else fmax + 1e-6)
+    inside, freqs = w.bins(n, fmin, math.inf if fmax is None else fmax + 1e-6)
+    require(len(freqs), "welch_psd has no frequency from fmin to fmax. Widen them.")
     psd = w.psd(n)[..., inside]
     return Block(log10(psd) if log else psd, hertz_names(freqs))
 
@@ -168,7 +171,9 @@ def spatial_centroid(w: Windows, segment: float = 2.0) -> Block:
     """Centre of gravity of band amplitude on the scalp (review, ref. 56): to the right and front, 1 at the rim."""
     places = {channel: position(channel, w.channels) for channel in w.channels}
     unplaced = [channel for channel, place in places.items() if place is None]
-    require(not unplaced, f"spatial_centroid needs channels whose positions are known, and cannot place {listed(unplaced)}.")
+    require(
+        not unplaced, f"spatial_centroid needs channels whose positions are known, and cannot place {listed(unplaced)}."
+    )
     amplitude = _band_power(w, segment).sqrt()
     grid = as_constant(amplitude, tuple(tuple(place.tolist()) for place in places.values() if place is not None))
     return Block(ratio(grid.mT @ amplitude, amplitude.sum(1, keepdim=True)), list(w.bands), ["right", "front"])

@@ -80,3 +80,13 @@ def autocorrelation(w: Windows, lags: Sequence[float] = (0.025, 0.05, 0.1, 0.2))
 def decorrelation_time(w: Windows) -> Tensor:
     """Seconds to the first lag at which the autocorrelation is no longer positive."""
     return (_correlogram(w) <= 0).to(torch.uint8).argmax(-1).to(w.x.dtype) / w.sfreq
+
+
+@measure(rate=True)
+def waveform(w: Windows, step: float = 0.03) -> Block:
+    """The signal less its mean, in uV, averaged over each `step` seconds: for epochs that are locked to an event."""
+    require(step > 0, "waveform.step must be above 0 seconds.")
+    size = max(1, round(step * w.sfreq))
+    w.need(size)
+    means = w.centred()[..., : w.n // size * size].unflatten(-1, (-1, size)).mean(-1)
+    return Block(means, [f"{1000 * k * size / w.sfreq:.4g}ms" for k in range(means.shape[-1])])

@@ -14,6 +14,7 @@ from eegnet.models.sites import SiteScaling
 from eegnet.models.tangent import COVARIANCE, TangentMap
 
 LEARNED = "encoder"  # the measure name of a frozen encoder's columns
+_COVARIANCES = (COVARIANCE, "log_cross_spectra")
 _CLIP = 5.0  # SDs: one wild window must not dominate a distance
 
 
@@ -36,8 +37,7 @@ class ColumnSteps(nn.Module):
         self.layout = layout
         self.learned: Any = learned_maps(layout)
         self.by_site = SiteScaling() if harmonize else None
-        kinds = [1 if c.measure in covariances else 2 if c.measure == LEARNED else 0 for c in layout.columns]
-        self.kinds = torch.tensor(kinds, dtype=torch.long)
+        self.kinds = _kinds(layout)
         for name in ("mean", "scale", "balance", "kept", "projection"):
             self.register_buffer(name, torch.empty(0))
 
@@ -91,6 +91,14 @@ class ColumnSteps(nn.Module):
     def reduce(self, x: Tensor) -> Tensor:
         x = (x if len(self.kept) == x.shape[1] else x[:, self.kept]) * self.balance
         return x @ self.projection if self.projection.numel() else x
+
+
+def _kinds(layout: Layout) -> Tensor:
+    """For each column: 0 for a measure, 1 for a covariance and 2 for a learned feature."""
+    if "kinds" not in layout.memo:
+        kinds = {label: int(measure in _COVARIANCES) for label, measure in layout.measures.items()} | {LEARNED: 2}
+        layout.memo["kinds"] = torch.tensor([kinds.get(c.measure, 0) for c in layout.columns], dtype=torch.long)
+    return layout.memo["kinds"]
 
 
 def _most_telling(unit_means: np.ndarray, ideal: np.ndarray, keep: int) -> Tensor:

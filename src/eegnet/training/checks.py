@@ -41,7 +41,14 @@ def permutation_test(
     journal: Journal | None,
     progress: Progress,
 ) -> dict[str, Any]:
-    """Each shuffle is cross-validated once, so it is set against the true labels' first repeat."""
+    """Each shuffle is cross-validated once, so it is set against the true labels' first repeat.
+
+    A model that learns from mean windows is tested on them too, with the true labels as with the shuffled ones. Its
+    folds are then quicker to fit again than to keep.
+    """
+    if fitter.model.fits_on_means:
+        data, journal = data.pooled()[0], None
+        true = evaluate(fitter, data, fitter.task.splits(data, replace(cv, repeats=1), seed), seed)
     observed = fitter.task.score(replace(true.units, outputs=true.units.outputs[:1]))
     null = []
     for index in progress(list(range(count)), "Permutations"):

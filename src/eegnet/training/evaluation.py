@@ -17,6 +17,7 @@ from eegnet.stats.metrics import Scores
 from eegnet.training.fitting import Fitter
 from eegnet.training.occlusion import everything_to_hide
 from eegnet.training.predictor import Curves, Predictor, sharpen
+from eegnet.training.sets import TrainingSets
 from eegnet.training.tasks import Task
 
 _WINDOWS_FOR_IMPORTANCE = 8  # per subject
@@ -92,12 +93,13 @@ def evaluate(
     repeats, units, first = splits[-1].repeat + 1, data.units, data.first_of_units()
     windows = np.full((repeats, len(data), fitter.task.n_outputs), np.nan)
     sharpness, unit_folds, records = np.ones((repeats, len(first), 1)), np.full((repeats, len(first)), -1), []
+    sets = TrainingSets(data, fitter.model)
     for split in progress(splits, name):
         key = [name, split.repeat, split.fold]
         if journal and (done := journal.store.get("folds", key)):
             record, outputs = FoldRecord(**done.meta), done.rows()
         else:
-            record, outputs = _run_fold(fitter, data, split, seed, importance and split.repeat == 0)
+            record, outputs = _run_fold(fitter, sets, data, split, seed, importance and split.repeat == 0)
             if journal and journal.writes:
                 journal.store.put("folds", key, asdict(record), outputs)
         for message in record.warnings:
@@ -120,11 +122,11 @@ def evaluate(
 
 
 def _run_fold(
-    fitter: Fitter, data: Labelled, split: Split, seed: int, importance: bool
+    fitter: Fitter, sets: TrainingSets, data: Labelled, split: Split, seed: int, importance: bool
 ) -> tuple[FoldRecord, np.ndarray]:
     started = time.perf_counter()
     with collected_warnings() as warnings:
-        fitted = fitter.fit(data.for_training(split.train), fold_seed(seed, split.repeat, split.fold))
+        fitted = fitter.fit(sets.of(split.train), fold_seed(seed, split.repeat, split.fold))
     predictor, test = fitted.predictor, data.take(split.test)
     predictor.adopt_sites(test.inputs, test.groups, fitter.engine.device)
     outputs = predictor.outputs(test.inputs, fitter.engine.device)[0].astype(np.float32)

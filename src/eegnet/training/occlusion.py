@@ -31,7 +31,9 @@ class Hidden:
         """Covered columns take the training mean, which is 0."""
         if self.kind == "nothing":
             return standardised
-        return standardised * torch.tensor([not self.covers(column, layout) for column in layout.columns])
+        if self not in layout.memo:
+            layout.memo[self] = torch.tensor([not self.covers(column, layout) for column in layout.columns])
+        return standardised * layout.memo[self]
 
     def in_signals(self, signals: Tensor, layout: Layout) -> Tensor:
         if self.kind == "electrode":
@@ -73,6 +75,12 @@ def _bands_of(column: Column, layout: Layout) -> set[str] | None:
 
 def everything_to_hide(layout: Layout, has_encoder: bool) -> list[Hidden]:
     """Only what the model sees, and only where there is something else of the kind to fall back on."""
+    if ("hidden", has_encoder) not in layout.memo:
+        layout.memo["hidden", has_encoder] = _candidates(layout, has_encoder)
+    return layout.memo["hidden", has_encoder]
+
+
+def _candidates(layout: Layout, has_encoder: bool) -> list[Hidden]:
     families = {family_of(label, layout) for label in {*layout.measures, *(c.measure for c in layout.columns)}}
     seen = [*layout.columns, *(Column(label, row, "") for label, rows in layout.map_rows.items() for row in rows)]
     seen_bands = set().union(*(_bands_of(column, layout) or () for column in seen))

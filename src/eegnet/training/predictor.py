@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,11 @@ from eegnet.training.tasks import Task
 
 _PREDICTION_BATCH = 128
 Curves = dict[str, dict[str, list[float]]]  # stage -> name -> value per epoch
+
+
+def _lightning() -> ModuleType:
+    """It takes seconds to import, and neither predicting nor a closed form needs it."""
+    return import_module("eegnet.training.modules")
 
 
 def _run(
@@ -51,6 +58,8 @@ def _run(
 def _pooled(inputs: Inputs) -> tuple[Inputs, np.ndarray, np.ndarray]:
     """One row per pool, with the first window of each pool and the pool of each window."""
     _, first, pool, counts = np.unique(inputs.pools, return_index=True, return_inverse=True, return_counts=True)
+    if np.array_equal(pool, np.arange(len(pool))):
+        return replace(inputs, maps={}, signals=None, pools=pool), first, pool
     sums = torch.zeros(len(first), inputs.columns.shape[1]).index_add_(0, torch.from_numpy(pool), inputs.columns)
     sites = None if inputs.sites is None else inputs.sites[first]
     return Inputs(sums / torch.from_numpy(counts)[:, None], {}, None, np.arange(len(first)), sites), first, pool
@@ -81,9 +90,7 @@ class Member(nn.Module):
         return self.task.weights(train, self.options["class_weight"])
 
     def fit(self, train: TrainingSet, engine: Engine, seed: int) -> dict[str, list[float]]:
-        from eegnet.training import modules  # Lightning takes seconds to import, and predicting does not need it
-
-        if self.model.pool:
+        if self.model.pool or (HEADS.find(self.options["name"]).fits_on_means and not self.model.end_to_end):
             pooled, first, _ = _pooled(train.inputs)
             train = replace(train.take(first), inputs=pooled)
         x, weights = train.inputs.columns, self.weights(train)
@@ -92,12 +99,16 @@ class Member(nn.Module):
         self.build()
         if isinstance(self.head, ConvexHead):
             problem = Problem(x, torch.from_numpy(train.targets), torch.from_numpy(weights).float(), train.units)
-            return modules.solve(self.head, problem, engine)
+            if not self.head.closed_form:
+                return _lightning().solve(self.head, problem, engine)
+            objective = list(self.head.solve(problem.to(engine.device)))
+            self.head.cpu()
+            return {"objective": objective}
         if isinstance(self.head, ScikitHead):
             self.head.fit(x.double().numpy(), train.targets, weights, seed)
             return {}
         train = replace(train, inputs=replace(train.inputs, columns=x))
-        return modules.descend(self.head, train, weights, self.model, self.task, engine, seed)
+        return _lightning().descend(self.head, train, weights, self.model, self.task, engine, seed)
 
     def raw_outputs(self, inputs: Inputs, hide: Sequence[Hidden], device: torch.device) -> Tensor:
         pool = np.arange(len(inputs))
@@ -144,12 +155,10 @@ class Predictor(nn.Module):
         return replace(inputs, columns=torch.cat([inputs.columns, learned], 1), signals=None)
 
     def fit(self, train: TrainingSet, engine: Engine, seed: int) -> Curves:
-        from eegnet.training import modules
-
         train, curves = self.link.fit(train), {}
         if self.frozen is not None:
             signals = replace(train, inputs=_signals_only(train.inputs))
-            curves["encoder"] = modules.descend(
+            curves["encoder"] = _lightning().descend(
                 self.frozen, signals, self.task.weights(train), self.model, self.task, engine, seed
             )
             with torch.no_grad():

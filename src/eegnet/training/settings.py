@@ -76,6 +76,12 @@ class ModelSettings:
         return any(getattr(HEADS.find(head["name"]), "takes_maps", False) for head in self.member_heads)
 
     @property
+    def fits_on_means(self) -> bool:
+        """Whether nothing in the model learns from single windows."""
+        heads_do = all(HEADS.find(head["name"]).fits_on_means for head in self.member_heads)
+        return not self.has_encoder and (self.pool or heads_do)
+
+    @property
     def end_to_end(self) -> bool:
         """Whether the encoder is trained together with the head, and not first under a linear one and then frozen."""
         name = self.head["name"]

@@ -53,10 +53,13 @@ def in_proportion(weights: np.ndarray) -> np.ndarray:
 class Head:
     tasks: ClassVar[tuple[str, ...]] = ("classification",)
     counterparts: ClassVar[tuple[tuple[str, str], ...]] = ()  # (another task, the head that takes its place there)
+    fits_on_means: ClassVar[bool] = False  # it learns from each recording's mean window, and then scores any window
 
 
 class ConvexHead(nn.Module, Head, ABC):
     """Has one optimum, so it is solved on all training subjects and needs no early stopping."""
+
+    closed_form: ClassVar[bool] = False  # solved in one step, for which no trainer is started
 
     @abstractmethod
     def solve(self, problem: Problem) -> Iterator[float]:

@@ -1,0 +1,6 @@
+# @package _global_
+# What runs on events.epoch when no part of a model is named.
+defaults:
+  - override /features: waveform
+  - override /encoder: none
+  - override /head: logistic
