@@ -1,103 +1,97 @@
-"""Whole commands on the Alzheimer's cohort: against a peer script, warm, leave-one-out, and start-up.
+"""Whole commands, in CPU seconds on one thread: the table "The whole job" of docs/speed.md.
 
-python scripts/benchmark_job.py
+python scripts/benchmark_job.py [--only folds,peer,channels,audit]
 """
 
-import json
-import statistics
+import argparse
+import resource
 import sys
 import tempfile
-import time
+from dataclasses import replace
 from pathlib import Path
 
-from measuring import ALZHEIMER, DATA, header, row, run_process
+import numpy as np
+import torch
+from measuring import ALZHEIMER, COHORTS, DATA, header, row, run_process
+
+import eegnet
+from eegnet.io.edf_writer import write_edf
 
 EEGNET = [sys.executable, "-m", "eegnet"]
-PEERS_FEATURES = [
-    "features=[relative_band_power,hjorth,spectral_entropy,skewness,kurtosis,higuchi_fd]",
-    "features.relative_band_power.log=true",
-    "features.hjorth.log=true",
-]
-ROUNDS = 3
 
 
-def train(folder: Path, name: str, *words: str) -> tuple[float, float, dict]:
-    _, seconds, memory = run_process(
-        [*EEGNET, "train", *ALZHEIMER, "cache_dir=cache", f"output_dir={name}", *words], folder
+def timed(title: str, command: list[object], folder: Path) -> None:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    _, _, memory = run_process(command, folder, OMP_NUM_THREADS="1")
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    row(title, f"{after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime:.1f}", f"{memory / 1024:.1f}")
+
+
+def train(title: str, folder: Path, name: str, *words: str) -> None:
+    timed(title, [*EEGNET, "train", "cache_dir=cache", f"output_dir={name}", *words], folder)
+
+
+def folds(folder: Path) -> None:
+    train("alzheimer, cold", folder, "cold", *ALZHEIMER)
+    train("the same, warm", folder, "warm", *ALZHEIMER)
+    train("`cv=loso`, warm", folder, "loso", *ALZHEIMER, "cv=loso")
+    train("`checks.permutations=1000`, warm", folder, "shuffled", *ALZHEIMER, "checks.permutations=1000")
+
+
+def peer(folder: Path) -> None:
+    train("adhd, cold", folder, "ours", *COHORTS["adhd"])
+    script = Path(__file__).with_name("peer_job.py").resolve()
+    timed(
+        "a pyRiemann and scikit-learn script", [sys.executable, script, DATA / "adhd", "ours/predictions.csv"], folder
     )
-    return seconds, memory, json.loads((folder / name / "metrics.json").read_text())
 
 
-def trainer_overhead() -> float:
-    """Seconds that Lightning adds to one fit of a convex head: the time of a fit with next to nothing to solve."""
-    import numpy as np
-    import torch
+def channels(folder: Path) -> None:
+    """Synthetic: 20 real recordings, mixed into as many channels as wanted, with noise of their own."""
+    rng = np.random.default_rng(0)
+    for count in (19, 128):
+        for number, path in enumerate(sorted((DATA / "alzheimer").glob("*/eeg/*.edf"))[:60:3]):
+            real = eegnet.read(path)
+            mixed = rng.normal(0, 0.2, (count, 19)) @ real.data.numpy() + rng.normal(0, 2, (count, real.data.shape[1]))
+            made = replace(real, data=torch.from_numpy(mixed).float(), channels=[f"E{k + 1}" for k in range(count)])
+            write_edf(folder / str(count) / "ab"[number % 2] / f"sub-{number}.edf", made)
+        train(f"20 synthetic recordings of {count} channels, cold", folder, f"out{count}", f"data.path={count}")
 
-    from eegnet.models.heads import Problem
-    from eegnet.models.heads.svm import SVM
-    from eegnet.training.engine import Engine
-    from eegnet.training.modules import solve
 
-    engine, problem, times = (
-        Engine(),
-        Problem(torch.randn(200, 2), torch.arange(200) % 2, torch.ones(200), np.arange(200)),
-        [],
+def audit(folder: Path) -> None:
+    """Run in this process, since the audit is less than what two runs differ by."""
+    import time
+
+    from measuring import settings_of
+
+    from eegnet.analysis.audit import audit
+    from eegnet.analysis.suspects import Units
+    from eegnet.data.acquisition import acquisition_of
+    from eegnet.experiments.cohorts import cohort_for
+
+    settings = settings_of("alzheimer", f"cache_dir={folder / 'surveys'}")
+    cohort = cohort_for("train", settings)
+    recordings, outputs = (
+        [eegnet.read(entry.path) for entry in cohort.entries],
+        np.random.default_rng(0).random((65, 2)),
     )
-    for _ in range(20):
-        started = time.perf_counter()
-        solve(SVM(2), problem, engine)
-        times.append(time.perf_counter() - started)
-    return statistics.median(times)
+    started = time.process_time()
+    list(map(acquisition_of, recordings))
+    audit(cohort, Units.of_cohort(cohort), settings.audit, settings.recipe, outputs)
+    row("the recording audit's part of a cold run on alzheimer", f"{time.process_time() - started:.1f}", "")
+    timed("`inspect` there, cold", ["env", "EEGNET_CACHE=fresh", *EEGNET, "inspect", DATA / "alzheimer"], folder)
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        runs: dict[str, list[tuple[float, float, float]]] = {}
-
-        def note(name: str, seconds: float, memory: float, score: float | dict) -> None:
-            value = score["subject"]["balanced_accuracy"]["value"] if isinstance(score, dict) else score
-            runs.setdefault(name, []).append((seconds, memory, value))
-
-        for index in range(ROUNDS):
-            folder, bare = Path(scratch, str(index)), Path(scratch, f"bare{index}")
-            folder.mkdir()
-            bare.mkdir()
-            note("the peer's features, cold cache, new MLflow store", *train(folder, "same", *PEERS_FEATURES))
-            output, *cost = run_process(
-                [
-                    sys.executable,
-                    Path(__file__).with_name("peer_job.py").resolve(),
-                    DATA / "alzheimer",
-                    "same/predictions.csv",
-                ],
-                folder,
-            )
-            note("peer script", *cost, float(output.split()[-1]))
-            note(
-                "the peer's features, cold cache, no MLflow or importance",
-                *train(bare, "same", *PEERS_FEATURES, "mlflow.enabled=false", "importance=false"),
-            )
-        note("the same with head=logistic, warm cache", *train(folder, "warm", *PEERS_FEATURES, "head=logistic"))
-        seconds, memory, loso = train(folder, "loso", "cv=loso")
-        note("default pipeline, cv=loso", seconds, memory, loso)
-        note("default pipeline, cv=loso, no MLflow", *train(folder, "untracked", "cv=loso", "mlflow.enabled=false"))
-
-        header("job", "median wall time", "peak memory", "balanced accuracy")
-        for name, results in runs.items():
-            seconds, memory, score = map(statistics.median, zip(*results))
-            row(name, f"{seconds:.1f} s", f"{memory:,.0f} MB", f"{score:.3f}")
-        fold = statistics.median(fold["seconds"] for fold in loso["folds"])
-        print(
-            f"\nOne leave-one-out fold takes {1000 * fold:.0f} ms, of which Lightning at most "
-            f"{1000 * trainer_overhead():.0f} ms."
-        )
-        print(
-            f"eegnet --help: {statistics.median(run_process([*EEGNET, '--help'], folder)[1] for _ in range(5)):.2f} s"
-        )
-        print(
-            "eegnet inspect, cold: "
-            f"{run_process([*EEGNET, 'inspect', DATA / 'alzheimer'], folder, EEGNET_CACHE='fresh')[1]:.1f} s"
-        )
+    jobs = {"folds": folds, "peer": peer, "channels": channels, "audit": audit}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default=",".join(jobs))
+    names = parser.parse_args().only.split(",")
+    torch.set_num_threads(1)
+    header("job", "CPU seconds", "peak GB")
+    for name in names:
+        with tempfile.TemporaryDirectory() as scratch:
+            jobs[name](Path(scratch))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The whole job as a script on edfio, MNE's filter, mne-features and scikit-learn: the peer of benchmark_job.py.
+"""The whole job as a script on edfio, MNE's filters, pyRiemann and scikit-learn: the peer of benchmark_job.py.
 
 python scripts/peer_job.py COHORT PREDICTIONS_CSV     (the second argument gives the folds)
 """
@@ -10,40 +10,36 @@ import edfio
 import mne
 import numpy as np
 import pandas as pd
-from mne_features.feature_extraction import extract_features
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-NAMES = [
-    "pow_freq_bands",
-    "hjorth_mobility",
-    "hjorth_complexity",
-    "spect_entropy",
-    "variance",
-    "skewness",
-    "kurtosis",
-    "higuchi_fd",
-]
-OPTIONS = {"pow_freq_bands__freq_bands": np.array([0.5, 4, 8, 13, 30, 45])}
+BANDS = ((0.5, 4), (4, 8), (8, 13), (13, 30), (30, 45))
+
+
+def covariances(path: Path) -> np.ndarray:
+    """(windows, bands, channels, channels)."""
+    signals = edfio.read_edf(path).signals
+    sfreq, x = signals[0].sampling_frequency, np.array([signal.data for signal in signals])
+    size, by_band = round(4 * sfreq), []
+    for low, high in BANDS:
+        passed = mne.filter.filter_data(x - x.mean(0), sfreq, low, high, verbose="error")
+        windows = passed[:, : x.shape[1] // size * size].reshape(len(x), -1, size).swapaxes(0, 1)
+        by_band.append(Covariances("oas").transform(windows))
+    return np.stack(by_band, 1)
 
 
 def main(cohort: Path, folds: pd.DataFrame) -> None:
-    windows, owners = [], []
-    for index, subject in enumerate(folds["subject"]):
-        signals = edfio.read_edf(next(cohort.glob(f"{subject}/eeg/*.edf"))).signals
-        sfreq = signals[0].sampling_frequency
-        x = mne.filter.filter_data(np.array([signal.data for signal in signals]), sfreq, 0.5, 45, verbose="error")
-        size = round(4 * sfreq)
-        cut = (x - x.mean(0))[:, : x.shape[1] // size * size].reshape(len(x), -1, size).swapaxes(0, 1)
-        windows.append(cut)
-        owners += [index] * len(cut)
-    values = extract_features(np.concatenate(windows), sfreq, NAMES, OPTIONS, n_jobs=2)
-    logged = 8 * len(x) + len(x)  # the five bands, both Hjorth parameters, the entropy and the variance
-    values[:, :logged] = np.log(values[:, :logged])
-    labels, fold, scores = folds["label"].to_numpy()[owners], folds["fold"].to_numpy()[owners], np.zeros(len(values))
+    own = [covariances(cohort / f"{subject}.edf") for subject in folds["subject"]]
+    matrices, owners = np.concatenate(own), np.repeat(np.arange(len(own)), list(map(len, own)))
+    labels, fold, scores = folds["label"].to_numpy()[owners], folds["fold"].to_numpy()[owners], np.zeros(len(owners))
     for tested in (fold == k for k in np.unique(fold)):
+        means = np.array([own[person].mean(0) for person in np.unique(owners[~tested])])
+        bands = range(len(BANDS))
+        values = np.hstack([TangentSpace().fit(means[:, b]).transform(matrices[:, b]) for b in bands])
         model = make_pipeline(StandardScaler(), SVC(class_weight="balanced")).fit(values[~tested], labels[~tested])
         scores[tested] = model.decision_function(values[tested])
     predicted = model.classes_[(np.bincount(owners, scores) > 0).astype(int)]

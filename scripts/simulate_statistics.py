@@ -66,6 +66,9 @@ DEALT = [
     ("adhd", "univariate", Design((7, 7, 7))),
     ("epilepsy", "univariate", Design((20, 20), "holdout")),
     ("schizophrenia", "univariate", Design((5, 5), "loso")),
+    ("alzheimer", "pooled", Design((10, 10))),
+    ("epilepsy", "pooled", Design((8, 57))),
+    ("schizophrenia", "pooled", Design((5, 5), "loso")),
 ]
 
 
@@ -85,7 +88,7 @@ def kernel(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def svm_scores(gram: np.ndarray, labels: np.ndarray, to_new: np.ndarray) -> np.ndarray:
-    """The default head's solver on a ready kernel matrix, which is what makes a million fits affordable."""
+    """The SVM head's solver on a ready kernel matrix, which is what makes a million fits affordable."""
     counts = np.bincount(labels)
     weights, worst = len(labels) / len(counts) / counts[labels], np.full((len(to_new), len(counts)), np.inf)
     for first, second in combinations(range(len(counts)), 2):
@@ -171,12 +174,13 @@ def synthetic(cohorts: int) -> None:
 
 
 def dealt(cohorts: int) -> None:
-    """The default head and a rival, on four windows of each of some real people, whose labels are dealt anew."""
+    """The features' own head and a rival, on four windows of each of some real people, whose labels are dealt anew."""
     header("cohort", "subjects", "mean score", "mean AUROC", "covers", "AUROC covers", "false better", "false winner")
     for name, features, design in DEALT:
         study, rows = study_of(name, features), []
         classes = list(map(str, range(len(design.sizes))))
-        models = [{"head": {"name": "svm"}}, {"head": {"name": "nearest"}, "select": {"k": 30}, "pool": True}]
+        head = "ridge" if features == "pooled" else "svm"
+        models = [{"head": {"name": head}}, {"head": {"name": "nearest"}, "select": {"k": 30}, "pool": True}]
         fitters = [
             Fitter(completed(ModelSettings.from_dict(m)), study.layout, Classification(classes), Engine())
             for m in models

@@ -95,7 +95,16 @@ def test_every_fold_trains_on_as_many_of_each_class(sizes, split):
 
 
 @pytest.mark.parametrize(
-    "words", ["head.C=0.01", "pool=true head.C=0.1", "head=logistic", "head=ecoc", "head=nearest", "head=lda"]
+    "words",
+    [
+        "seed=0",
+        "head=svm head.C=0.01",
+        "pool=true head.C=0.1",
+        "head=logistic",
+        "head=ecoc",
+        "head=nearest",
+        "head=lda",
+    ],
 )
 def test_files_of_white_noise_are_at_chance_when_one_is_left_out(train, rng, words):
     for number in range(12):
