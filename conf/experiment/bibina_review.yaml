@@ -2,7 +2,9 @@
 # The review by Bibina et al.: the biomarkers of its Table 4, tested one by one or compared by domain.
 defaults:
   - override /features: review
+  - override /head: svm
 
+pool: false
 pipelines:
   - features=[approximate_entropy,multiscale_entropy,tsallis_entropy]
   - features=principal_dynamic_modes
@@ -14,4 +16,4 @@ pipelines:
   - features=modulation_energy
   - features=sparse_bumps
   - features=dwt
-  - features=ifast select.k=50
+  - features=ifast

@@ -3,7 +3,9 @@
 defaults:
   - override /data: bonn
   - override /features: wide
+  - override /head: svm
 
+pool: false
 window:
   overlap: 0.5
 head:

@@ -3,7 +3,9 @@
 defaults:
   - override /preprocess: bandpass
   - override /features: [kurtosis, skewness, shannon_entropy, log_energy_entropy, band_power]
+  - override /head: svm
 
+pool: false
 data:
   against_rest: true
 features:

@@ -3,7 +3,9 @@
 defaults:
   - override /preprocess: [resample, bandpass, repair]
   - override /features: dwt
+  - override /head: svm
 
+pool: false
 data:
   channels: [Fp1]
 preprocess:

@@ -6,6 +6,7 @@ defaults:
   - override /features: mfcc
   - override /head: svm
 
+pool: false
 pipelines:
   - preprocess=nlm head=svm
   - preprocess=nlm head=rprop

@@ -3,7 +3,9 @@
 defaults:
   - override /preprocess: none
   - override /features: none
+  - override /head: svm
 
+pool: false
 window:
   seconds: 20.0
 analysis:
