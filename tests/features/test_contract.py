@@ -18,9 +18,11 @@ CASES = [{name: {}} for name in features.MEASURES]
 CASES += [{name: {"as_map": True}} for name, entry in features.MEASURES.items() if "as_map" in entry.defaults]
 CASES += [
     {"plv": {"estimator": "segments"}},
+    {"network": {"connectivity": "wpli", "sources": True}},
     {"granger": {"clusters": True}},
     {"hjorth": {"moving": 0.25, "moving_overlap": 0.15}},
 ]
+FEW_ITERATIONS = {"sparse_bumps": {"per_second": 0.25}, "ifast": {"steps": 2}, "ifast_weights": {"steps": 2}}
 every_case = pytest.mark.parametrize("case", CASES, ids=lambda case: re.sub(r"\W+", "-", str(case)).strip("-"))
 
 
@@ -117,6 +119,7 @@ def operator_calls(case, windows, channels, n):
 @every_case
 def test_on_fake_cuda_operator_calls_do_not_grow_with_windows_channels_or_samples(case):
     """Fake tensors also fail on any read-back to the host, and on any stray CPU tensor."""
+    case = {name: options | FEW_ITERATIONS.get(name, {}) for name, options in case.items()}
     few = ["Fp1", "F3", "F4", "F7", "T7", "C3", "Cz", "F8", "T8", "O1", "O2"]
     base = operator_calls(case, 2, few, 512)
     assert operator_calls(case, 64, TEN_TWENTY, 512) == base
@@ -124,9 +127,22 @@ def test_on_fake_cuda_operator_calls_do_not_grow_with_windows_channels_or_sample
         assert operator_calls(case, 2, few, 4096) <= 2 * base
 
 
+@pytest.mark.parametrize("name", [name for name, entry in features.MEASURES.items() if "whole" in entry.defaults])
+def test_a_whole_recording_gives_one_row_whatever_the_order_of_its_windows_the_memory_or_the_device(name):
+    x, case = signals(), {name: FEW_ITERATIONS.get(name, {})}
+    together = values(x, case, one_recording=True)
+    assert (together == together[0]).all()
+    assert_agree(values(x.flip(0), case, one_recording=True, memory_mb=0.2), together)
+    assert_agree(values(x[:1], case, one_recording=True), values(x[:1], case))
+    assert not torch.allclose(together[0], values(x[:1], case)[0])
+    assert_agree(values(x, {name: case[name] | {"whole": False}}, one_recording=True), values(x, case))
+    with FakeTensorMode():
+        assert values(torch.empty(3, 8, 512, device="cuda"), case, one_recording=True).device.type == "cuda"
+
+
 def test_bump_modelling_launches_per_bump_and_not_per_sample():
-    assert operator_calls({"sparse_bumps": {"per_second": 3 / 8}}, 2, NAMES, 4096) == operator_calls(
-        "sparse_bumps", 2, NAMES, 512
+    assert operator_calls({"sparse_bumps": {"per_second": 1 / 32}}, 2, NAMES, 4096) == operator_calls(
+        {"sparse_bumps": {"per_second": 1 / 4}}, 2, NAMES, 512
     )
 
 

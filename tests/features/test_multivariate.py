@@ -6,7 +6,7 @@ from scipy import signal
 from support import TEN_TWENTY, pink, sine
 
 from eegnet import features as F
-from eegnet.features.bumps import fit_bumps
+from eegnet.features.bump_fitting import fit_bumps
 from eegnet.features.dynamic_modes import laguerre_functions, principal_modes
 
 ALPHA = {"alpha": (8, 13)}
@@ -181,10 +181,11 @@ def test_bump_modelling_recovers_planted_half_ellipsoids(rng):
     assert found.half_axes[0].tolist() == [[2.5, 6.0], [1.5, 2.5]]
 
 
-def test_bump_features_count_planted_theta_bursts(rng):
+@pytest.mark.parametrize("options", [{"threshold": 2}, {"threshold": 3, "method": "quota"}])
+def test_bump_features_count_planted_theta_bursts(rng, options):
     times = np.arange(2048) / 128
     bursts = sine(6, 16) * sum(np.exp(-0.5 * ((times - centre) / 0.2) ** 2) for centre in (3, 8, 13))
-    found = named([rng.standard_normal(2048) + 6 * bursts], "sparse_bumps", threshold=3)
+    found = named([rng.standard_normal(2048) + 6 * bursts], "sparse_bumps", **options)
     assert found["theta.rate/ch0"] == pytest.approx(3 / 16, abs=1 / 16)
     assert found["theta.energy/ch0"] > 0.5
 

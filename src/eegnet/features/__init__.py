@@ -65,7 +65,9 @@ from eegnet.features.synchrony import (
 from eegnet.features.causality import granger, conditional_granger
 from eegnet.features.bumps import sparse_bumps
 from eegnet.features.dynamic_modes import principal_dynamic_modes
-from eegnet.features.squashing import ifast
+from eegnet.features.squashing import ifast, ifast_weights
+from eegnet.features.sources import source_power, lagged_coherence, source_connectivity
+from eegnet.features.graphs import network
 # isort: on
 
 __all__ = [
@@ -98,9 +100,11 @@ __all__ = [
     "hurst",
     "hurst_fd",
     "ifast",
+    "ifast_weights",
     "imaginary_coherence",
     "katz_fd",
     "kurtosis",
+    "lagged_coherence",
     "lempel_ziv",
     "line_length",
     "log_energy_entropy",
@@ -112,6 +116,7 @@ __all__ = [
     "multiscale_entropy",
     "multiscale_permutation_entropy",
     "mutual_information",
+    "network",
     "partial_coherence",
     "peak_frequency",
     "peak_to_peak",
@@ -126,6 +131,8 @@ __all__ = [
     "scalogram",
     "shannon_entropy",
     "skewness",
+    "source_connectivity",
+    "source_power",
     "sparse_bumps",
     "spatial_centroid",
     "spectral_entropy",

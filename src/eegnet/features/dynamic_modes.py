@@ -11,11 +11,15 @@ from torch import Tensor
 
 from eegnet.dsp import spd, spectra
 from eegnet.dsp.decompositions import svd
+from eegnet.dsp.execution import by_rows
 from eegnet.dsp.tensors import as_constant, constant, power, ratio
 from eegnet.errors import EEGNetError, require
+from eegnet.features import volterra
 from eegnet.features.registry import Block, measure
 from eegnet.features.windows import Windows
 from eegnet.io.channels import find_channels
+
+_CLIP = 5.0  # SDs: cubed, one artifact would outweigh the rest of a recording
 
 
 class Modes(NamedTuple):
@@ -43,6 +47,11 @@ def _basis(count: int, lags: int) -> np.ndarray:
     return functions
 
 
+def _filtered(source: Tensor, basis: Tensor) -> Tensor:
+    """(..., functions, samples), from the first sample that has a full memory behind it."""
+    return (source.unfold(-1, basis.shape[-1], 1) @ basis.flip(-1).mT).mT
+
+
 def _regress(terms: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
     """Coefficients and R^2 of (..., terms, samples) on a unit-variance target, with an intercept."""
     terms = terms - terms.mean(-1, keepdim=True)
@@ -56,7 +65,7 @@ def principal_modes(source: Tensor, target: Tensor, lags: int, functions: int, m
     """Fit first- and second-order kernels, take their leading singular vectors, then a cubic on each one's output."""
     source, target = source.double(), target.double()[..., lags - 1 :]
     basis = _basis(source, functions, lags)
-    filtered = (source.unfold(-1, lags, 1) @ basis.flip(-1).mT).mT
+    filtered = _filtered(source, basis)
     products = spd.pack(filtered.mT.unsqueeze(-1) * filtered.mT.unsqueeze(-2)).mT
     weights, _ = _regress(torch.cat([filtered, products], -2), target)
     second = spd.unpack(weights[..., functions:])
@@ -71,28 +80,58 @@ def principal_modes(source: Tensor, target: Tensor, lags: int, functions: int, m
     return Modes(filters * signs, strengths, cubic.unflatten(-1, (modes, 3)), explained)
 
 
+def _band_gains(w: Windows, filters: Tensor) -> Tensor:
+    size = max(filters.shape[-1], round(2 * w.sfreq))
+    gain = w.by_band(power(torch.fft.rfft(filters, size)), spectra.frequencies(size, w.sfreq))
+    return ratio(gain, gain.sum(-1, keepdim=True))
+
+
+def _kernels(w: Windows, ends: Tensor, basis: Tensor, whole: bool) -> tuple[Tensor, Tensor]:
+    """`ends` is (windows, source and target, paths, samples). No filter reaches from one window into another."""
+    functions, lags = basis.shape
+
+    def products(chunk: Tensor) -> Tensor:
+        source, target = chunk.clamp(-_CLIP, _CLIP).unbind(1)
+        return volterra.term_products(_filtered(source, basis), target[..., lags - 1 :])
+
+    size = ends.shape[2] * w.n * (lags + 4 * len(volterra.monomials(functions)))
+    return volterra.fit_kernels(w.pooled(by_rows(products, ends.double(), size, cached=True), whole), functions)
+
+
 @measure(rate=True, across=True)
 def principal_dynamic_modes(
-    w: Windows, paths: Sequence[str] = ("O1>F3", "O2>F4"), memory: float = 0.3, functions: int = 6, modes: int = 3
+    w: Windows,
+    paths: Sequence[str] = ("O1>F3", "O2>F4"),
+    memory: float = 0.3,
+    functions: int = 6,
+    modes: int = 3,
+    shared: bool = True,
+    whole: bool = True,
 ) -> Block:
-    """For each path: R^2, and per mode its strength, cubic nonlinear function and share of gain in each band.
+    """For each path: R^2, Volterra kernels to third order, and each mode's strength, cubic and gain by band.
 
-    Signals are z-scored. Modes are found per window, ordered by strength and signed by their largest tap; Kang et al.
-    share one set across a cohort, which would have to be fitted inside each fold.
+    Signals are z-scored (Marmarelis 2004). Here the modes are the recording's own. In training they are those of each
+    fold's training subjects, and the head sees R^2 and each recording's strengths and cubics on them. `shared=false`
+    fits second-order kernels and modes to each window: its modes are unstable, and it is kept for saved models.
     """
     require(1 <= modes <= functions, "principal_dynamic_modes needs between 1 and `functions` modes.")
     require(paths and all(path.count(">") == 1 for path in paths), "Write each path like O1>F3.")
     lags = max(2 * functions, round(memory * w.sfreq))
     w.need(lags + 2 * functions * (functions + 3))
     try:
-        ends = [tuple(find_channels(w.channels, side)) for side in zip(*(path.split(">") for path in paths))]
+        sides = [tuple(find_channels(w.channels, side)) for side in zip(*(path.split(">") for path in paths))]
     except EEGNetError as error:
         raise EEGNetError(f"principal_dynamic_modes needs the channels of its `paths`, but the data {error}") from None
-    source, target = (w.standardised().index_select(1, as_constant(w.x, side)) for side in ends)
-    fitted = principal_modes(source, target, lags, functions, modes)
-    size = max(lags, round(2 * w.sfreq))
-    gain = w.by_band(power(torch.fft.rfft(fitted.filters, size)), spectra.frequencies(size, w.sfreq))
-    described = [ratio(gain, gain.sum(-1, keepdim=True)), fitted.strengths.unsqueeze(-1), fitted.nonlinearities]
-    names = [*w.bands, "strength", "linear", "square", "cubic"]
-    values = torch.cat([fitted.explained.unsqueeze(-1), torch.cat(described, -1).flatten(-2)], -1)
-    return Block(values, ["r2", *(f"{name}.mode{k + 1}" for k in range(modes) for name in names)], list(paths))
+    signals = w.z_scored(whole and shared)
+    ends = torch.stack([signals.index_select(1, as_constant(w.x, side)) for side in sides], 1)
+    parts = ["r2", *(f"{name}.mode{k + 1}" for k in range(modes) for name in (*w.bands, *volterra.MODE_VALUES))]
+    if not shared:
+        fitted = principal_modes(ends[:, 0], ends[:, 1], lags, functions, modes)
+        described = torch.cat([_band_gains(w, fitted.filters), fitted.strengths[..., None], fitted.nonlinearities], -1)
+        return Block(torch.cat([fitted.explained[..., None], described.flatten(-2)], -1), parts, list(paths))
+    basis = _basis(ends[:0].double(), functions, lags)
+    kernels, explained = _kernels(w, ends, basis, whole)
+    own = volterra.leading_modes(volterra.scatter(kernels, functions), kernels[..., :functions], modes)
+    described = torch.cat([_band_gains(w, own.mT @ basis), volterra.along_modes(kernels, own)], -1)
+    parts += [".".join(["kernel", *map(str, term)]) for term in volterra.monomials(functions)]
+    return Block(torch.cat([explained[..., None], described.flatten(-2), kernels], -1), parts, list(paths))

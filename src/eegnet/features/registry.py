@@ -13,10 +13,8 @@ from eegnet.dsp.execution import by_rows, with_float64
 from eegnet.dsp.tensors import as_signal
 from eegnet.errors import EEGNetError, require
 from eegnet.features.clusters import cluster_components
-from eegnet.features.windows import TooShort, Windows
+from eegnet.features.windows import WORKING_COPIES, TooShort, Windows
 from eegnet.options import checked_options, defaults_of
-
-WORKING_COPIES = 48  # of a window, held at once by the shared transforms; heavier steps split their own work
 
 
 @dataclass(frozen=True)

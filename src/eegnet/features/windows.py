@@ -1,7 +1,7 @@
 """A batch of windows and the transforms of it that measures share."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -10,9 +10,12 @@ import torch
 from torch import Tensor
 
 from eegnet.dsp import counting, spectra, wavelets
+from eegnet.dsp.execution import rows_that_fit
 from eegnet.dsp.tensors import centre, constant, ratio
 from eegnet.errors import EEGNetError, require
 from eegnet.features.bands import Bands, resolve_bands
+
+WORKING_COPIES = 48  # of a window, held at once by the shared transforms; heavier steps split their own work
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -72,6 +75,18 @@ class Windows:
     def pooled(self, values: Tensor, whole: bool) -> Tensor:
         """With `whole`, the one row that is the mean over a recording's windows. Unrelated windows keep their rows."""
         return values.mean(0, keepdim=True) if whole and self.one_recording else values
+
+    def chunks(self) -> Iterator["Windows"]:
+        """Parts whose transforms fit in memory, which those of a whole recording may not."""
+        rows = rows_that_fit(self.x, WORKING_COPIES * self.x.shape[1:].numel())
+        return iter([self]) if len(self.x) <= rows else map(self.derive, self.x.split(rows))
+
+    def in_chunks(self, transform: Callable[["Windows"], Tensor]) -> Tensor:
+        return torch.cat([transform(part) for part in self.chunks()])
+
+    def z_scored(self, whole: bool) -> Tensor:
+        """Each window less its mean, over the SD of the recording with `whole`, and else over its own."""
+        return ratio(self.centred(), self.pooled(self.moments()[..., 1:2], whole).sqrt())
 
     def need(self, samples: float) -> None:
         if self.n < samples:

@@ -1,7 +1,8 @@
 """Measures across the trials of an evoked response. Epochs are (trials, channels, samples)."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -23,8 +24,15 @@ def intertrial_coherence(epochs: np.ndarray, sfreq: float, freqs: Sequence[float
     return locked / np.maximum(amplitude, 1e-30), energy / np.maximum(energy.max((1, 2), keepdims=True), 1e-30)
 
 
-def group_unmixing(subjects: Sequence[np.ndarray], components: int, seed: int) -> np.ndarray:
-    """(components, channels), from FastICA on all subjects' trials laid end to end, each subject at unit variance."""
+class Components(NamedTuple):
+    """Each (components, channels)."""
+
+    unmixing: np.ndarray
+    patterns: np.ndarray  # each component's map on the scalp, of unit length
+
+
+def group_components(subjects: Sequence[np.ndarray], components: int, seed: int) -> Components:
+    """FastICA on all subjects' trials laid end to end, each subject at unit variance. The largest comes first."""
     from sklearn.decomposition import FastICA
 
     joined = np.concatenate(
@@ -38,7 +46,31 @@ def group_unmixing(subjects: Sequence[np.ndarray], components: int, seed: int) -
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # near-Gaussian components never settle, and any rotation of them is as good
         ica = FastICA(components, random_state=seed, max_iter=500).fit(joined.astype(np.float64))
-    return ica.components_[np.argsort(-np.linalg.norm(ica.mixing_, axis=0))]
+    sizes = np.linalg.norm(ica.mixing_, axis=0)
+    order = np.argsort(-sizes)
+    return Components(ica.components_[order], (ica.mixing_ / sizes).T[order])
+
+
+def group_unmixing(subjects: Sequence[np.ndarray], components: int, seed: int) -> np.ndarray:
+    return group_components(subjects, components, seed).unmixing
+
+
+def matched(found: Components, reference: Components) -> Components:
+    """`found` in the order and with the signs that make its maps most like the reference's, one to one."""
+    from scipy.optimize import linear_sum_assignment
+
+    likeness = reference.patterns @ found.patterns.T
+    rows, order = linear_sum_assignment(np.abs(likeness), maximize=True)
+    signs = np.where(likeness[rows, order] < 0, -1, 1)[:, None]
+    return Components(signs * found.unmixing[order], signs * found.patterns[order])
+
+
+def components_by_group(
+    groups: Mapping[str, Sequence[np.ndarray]], reference: Components, seed: int
+) -> dict[str, Components]:
+    """Each group's subjects fitted apart, as in the review, and matched to the reference."""
+    count = len(reference.patterns)
+    return {name: matched(group_components(subjects, count, seed), reference) for name, subjects in groups.items()}
 
 
 def mean_amplitude(wave: np.ndarray, times: np.ndarray, start: float, stop: float) -> np.ndarray:

@@ -31,6 +31,11 @@ FORMAT_VERSION = 2
 _TRUSTED_TYPES = ["sklearn.tree._tree.Tree"]
 _TRUSTED_TARGET = re.compile(r"braindecode\.models\.\w+")
 _OWN_FILE = re.compile(r"model\.json|weights\.safetensors|head\d+\.skops")
+_BEFORE_THEY_WERE_OPTIONS: dict[str, dict[str, Any]] = {
+    "sparse_bumps": {"method": "quota", "whole": False},
+    "principal_dynamic_modes": {"shared": False, "whole": False},
+    "ifast": {"whole": False},
+}
 
 
 def files_of(model: Model) -> dict[str, bytes]:
@@ -107,6 +112,7 @@ def _restore(folder: Path, description: dict[str, Any], trust: Sequence[str]) ->
         description["layout"],
         description["recipe"],
     )
+    recipe["features"] = {label: _as_it_was_defined(chosen) for label, chosen in recipe["features"].items()}
     resolve(recipe["features"])  # fail now if it needs a measure or step that has not been registered
     resolve_steps(recipe["preprocess"])
     target = settings.encoder.get("_target_")
@@ -141,6 +147,11 @@ def _restore(folder: Path, description: dict[str, Any], trust: Sequence[str]) ->
         Familiar(**description["familiar"]) if description.get("familiar") else None,
         description.get("sites", []),
     )
+
+
+def _as_it_was_defined(chosen: dict[str, Any]) -> dict[str, Any]:
+    """A model lists every option of its measures, so one that it lacks was added after it was saved."""
+    return _BEFORE_THEY_WERE_OPTIONS.get(chosen.get("measure", ""), {}) | chosen
 
 
 def _prevalence_of_version_1(predictor: Predictor, classes: list[str]) -> dict[str, float] | None:
