@@ -70,6 +70,8 @@ def test_a_planted_mismatch_negativity_is_measured_and_tested_between_groups(ana
     assert by_class.tolist() == pytest.approx([0, -7.5], abs=0.9)
     assert rows().query("measure == 'mismatch_negativity' and q_t < 0.05")["channel"].tolist() == ["Fz"]
     assert set(rows().query("measure == 'pic'")["channel"]) == {"IC1", "IC2"}
+    assert rows("class_components")["label"].tolist() == ["ill", "ill", "well", "well"]
+    assert len(rows("class_component_markers")["pic/theta/IC1"]) == 8
     assert rows("before_after").query("unit == 'trial' and q_t < 0.01")["label"].unique().tolist() == ["well"]
 
 

@@ -90,10 +90,15 @@ def test_only_volterra_removes_a_nonlinear_leak(rng):
     assert left["volterra"] < 0.15 < 1.8 < left["rls"]
 
 
-def test_armax_recovers_a_filtered_leak_under_coloured_activity(rng):
-    brain, eyes = signal.lfilter([1, 0.4], [1, -0.9], rng.standard_normal(8000)), rng.standard_normal(8000)
-    leaky = recording(brain + signal.lfilter([2, -1, 0.5], 1, eyes), references={"Fp1": torch.tensor(eyes).float()})
-    assert (clean(leaky, {"armax": {}}).data[0].numpy() - brain).std() < 0.08
+def test_armax_recovers_a_filtered_leak_under_coloured_activity_better_than_least_squares(rng):
+    brain, eyes = signal.lfilter([1, 0.4], [1, -0.9], rng.standard_normal((24, 2000))), rng.standard_normal(2000)
+    leaky = brain + signal.lfilter([2, -1, 0.5], 1, eyes)
+    taps = np.column_stack([signal.lfilter(delay, 1, eyes) for delay in np.eye(3)])
+    least_squares = leaky - (taps @ np.linalg.lstsq(taps, leaky.T)[0]).T
+    references = {"EOG": torch.tensor(eyes).float()}
+    given = Recording(torch.tensor(leaky).float(), 128.0, [f"ch{i}" for i in range(24)], references=references)
+    armax = clean(given, {"armax": {"reference": "EOG"}}).data.numpy()
+    assert (armax - brain).std(1).mean() < 0.6 * (least_squares - brain).std(1).mean()
 
 
 def test_repair_rebuilds_outliers_and_touches_nothing_else():

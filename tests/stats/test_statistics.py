@@ -149,7 +149,7 @@ def test_pic_sees_only_locked_bursts_and_psic_sees_both(rng):
 def test_group_ica_unmixes_sources_shared_by_subjects(rng):
     mixing = rng.standard_normal((4, 2))
     sources = [rng.laplace(size=(20, 2, 100)) for _ in range(3)]
-    unmixing = evoked.group_unmixing([gain * mixing @ own for gain, own in zip((1, 10, 0.1), sources)], 2, 0)
+    unmixing, _ = evoked.group_components([gain * mixing @ own for gain, own in zip((1, 10, 0.1), sources)], 2, 0)
     recovered = np.abs(unmixing @ mixing)
     assert (recovered.min(1) < 0.1 * recovered.max(1)).all()
     assert set(recovered.argmax(1)) == {0, 1}

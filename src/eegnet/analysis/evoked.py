@@ -17,7 +17,7 @@ from eegnet.dsp.spectra import autocorrelation
 from eegnet.dsp.tensors import ratio
 from eegnet.errors import EEGNetError, listed, require, warn
 from eegnet.features import extract
-from eegnet.stats.evoked import group_unmixing, intertrial_coherence, mean_amplitude
+from eegnet.stats.evoked import Components, components_by_group, group_components, intertrial_coherence, mean_amplitude
 from eegnet.stats.groups import false_discovery, paired_tests
 
 _FEWEST_EVENTS, _FEWEST_TRIALS = 10, 3
@@ -32,6 +32,14 @@ class Trials:
     channels: list[str]
     sfreq: float
     onset: int  # the stimulus's sample
+
+    @property
+    def targets(self) -> list[np.ndarray]:
+        return [own[self.events[-1]] for own in self.epochs.values()]
+
+    @property
+    def labels(self) -> list[str]:
+        return [label for _, label in self.epochs]
 
     @property
     def times(self) -> np.ndarray:
@@ -58,16 +66,28 @@ class Evoked:
     correlograms: np.ndarray  # after, then before
     coherence: Coherence
     markers: pd.DataFrame
+    by_class: dict[str, pd.DataFrame]  # tables of the components that were fitted to each class apart
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         index = pd.MultiIndex.from_product([self.trials.channels, self.trials.times], names=["channel", "time"])
-        names = ["/".join(filter(None, key)) for key in self.markers.columns]
-        return {
+        return self.by_class | {
             "evoked": pd.DataFrame({name: wave.ravel() for name, wave in self.waves.items()}, index).reset_index(),
             "before_after": self.tests,
-            "evoked_markers": self.markers.set_axis(names, axis=1).reset_index(),
+            "evoked_markers": _named(self.markers),
         }
+
+
+def _named(markers: pd.DataFrame) -> pd.DataFrame:
+    return markers.set_axis(["/".join(filter(None, key)) for key in markers.columns], axis=1).reset_index()
+
+
+def _table(trials: Trials, markers: Markers) -> pd.DataFrame:
+    return pd.DataFrame(
+        np.array(list(markers.values())).T,
+        pd.MultiIndex.from_tuples(list(trials.epochs), names=["subject", "label"]),
+        pd.MultiIndex.from_tuples([("", "", *key) for key in markers], names=KEYS),
+    )
 
 
 def stimuli(cohort: OpenCohort, choice: EvokedSettings) -> list[str]:
@@ -116,20 +136,22 @@ def analyse_evoked(
 ) -> Evoked:
     """`recipe` gives the features that are compared before and after the target."""
     trials = _cut(cohort, events, choice, cache, progress)
-    waves, coherence = _averages(trials, choice.baseline), _coherence(trials, choice.components, seed)
+    waves, by_class = _averages(trials, choice.baseline), {}
+    if choice.components:
+        # Tests use the components of everyone: those fitted to each class would differ even under shuffled labels.
+        joint = group_components(trials.targets, choice.components, seed)
+        coherence = _coherence_of_components(trials, dict.fromkeys(trials.labels, joint))
+        by_class = _components_by_class(trials, joint, seed) if len(set(trials.labels)) > 1 else {}
+    else:
+        coherence = _coherence(trials, trials.targets, trials.channels)
     markers: Markers = {}
     if "difference" in waves:
         amplitudes = mean_amplitude(waves["difference"], trials.times, *choice.negativity)
         markers = {("mismatch_negativity", "", name): values for name, values in zip(trials.channels, amplitudes.T)}
-    markers |= coherence.markers
-    table = pd.DataFrame(
-        np.array(list(markers.values())).T,
-        pd.MultiIndex.from_tuples(list(trials.epochs), names=["subject", "label"]),
-        pd.MultiIndex.from_tuples([("", "", *key) for key in markers], names=KEYS),
-    )
+    table = _table(trials, markers | coherence.markers)
     tests, correlograms = _before_and_after(trials, recipe)
     means = {name: wave.mean(0) for name, wave in waves.items()}
-    return Evoked(trials, choice.negativity, means, tests, correlograms, coherence, table)
+    return Evoked(trials, choice.negativity, means, tests, correlograms, coherence, table, by_class)
 
 
 def _averages(trials: Trials, baseline: float) -> dict[str, np.ndarray]:
@@ -174,11 +196,31 @@ def _before_and_after(trials: Trials, recipe: Recipe) -> tuple[pd.DataFrame, np.
     return rows, np.mean(correlograms, axis=0)
 
 
-def _coherence(trials: Trials, components: int, seed: int) -> Coherence:
-    epochs, names = [own[trials.events[-1]] for own in trials.epochs.values()], trials.channels
-    if components:
-        unmixing = group_unmixing(epochs, components, seed).astype(np.float32)
-        epochs, names = [unmixing @ own for own in epochs], [f"IC{k + 1}" for k in range(components)]
+def _components_by_class(trials: Trials, joint: Components, seed: int) -> dict[str, pd.DataFrame]:
+    """The review's group ICA: each class's scalp maps, and each subject's PIC and PsIC on those of their class."""
+    groups: dict[str, list[np.ndarray]] = {}
+    for label, own in zip(trials.labels, trials.targets):
+        groups.setdefault(label, []).append(own)
+    try:
+        fits = components_by_group(dict(sorted(groups.items())), joint, seed)
+    except EEGNetError as error:
+        warn(f"Components were not fitted to each class apart. In one class: {error}")
+        return {}
+    coherence = _coherence_of_components(trials, fits)
+    maps = [
+        {"label": label, "component": name, "match": pattern @ shared} | dict(zip(trials.channels, pattern))
+        for label, fit in fits.items()
+        for name, pattern, shared in zip(coherence.names, fit.patterns, joint.patterns)
+    ]
+    return {"class_components": pd.DataFrame(maps), "class_component_markers": _named(_table(trials, coherence.markers))}
+
+
+def _coherence_of_components(trials: Trials, fits: dict[str, Components]) -> Coherence:
+    epochs = [fits[label].unmixing.astype(np.float32) @ own for label, own in zip(trials.labels, trials.targets)]
+    return _coherence(trials, epochs, [f"IC{k + 1}" for k in range(epochs[0].shape[1])])
+
+
+def _coherence(trials: Trials, epochs: list[np.ndarray], names: list[str]) -> Coherence:
     freqs = np.arange(4.0, min(30, trials.sfreq / 3))
     markers: dict[tuple[str, str, str], list[float]] = {}
     mean_maps = np.zeros((2, len(names), len(freqs), len(trials.times)))

@@ -69,7 +69,7 @@ def graph_measures(weights: Tensor) -> Tensor:
     return torch.stack([clustering, path_length, efficiency], -1)
 
 
-def _describe(edges: Tensor, nodes: int) -> Tensor:
+def describe_edges(edges: Tensor, nodes: int) -> Tensor:
     """(graphs, edges) -> (graphs, 4). Weights are sorted before shuffling, so the order of channels does not matter."""
     shuffled = edges.sort(-1).values.index_select(-1, _shuffles(edges, edges.shape[-1]))
     versions = torch.cat([edges, shuffled], -1).reshape(-1, edges.shape[-1])
@@ -117,7 +117,7 @@ def network(
     )
     sizes = block.values.double().abs().reshape(len(block.values), len(sites), -1).mT.flatten(0, 1)
     edges = sizes.index_select(-1, _edge_positions(sizes, sites).flatten()).unflatten(-1, (2, -1)).mean(-2)
-    values = by_rows(lambda rows: _describe(rows, len(_nodes(sites))), edges, 6 * _SHUFFLES * edges.shape[-1])
+    values = by_rows(lambda rows: describe_edges(rows, len(_nodes(sites))), edges, 6 * _SHUFFLES * edges.shape[-1])
     names = ("clustering", "path_length", "efficiency", "small_worldness")
     parts = [f"{part}.{name}" if part else name for part in block.parts for name in names]
     return Block(values.reshape(len(block.values), 1, -1), parts, ["all"])

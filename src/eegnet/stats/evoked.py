@@ -51,10 +51,6 @@ def group_components(subjects: Sequence[np.ndarray], components: int, seed: int)
     return Components(ica.components_[order], (ica.mixing_ / sizes).T[order])
 
 
-def group_unmixing(subjects: Sequence[np.ndarray], components: int, seed: int) -> np.ndarray:
-    return group_components(subjects, components, seed).unmixing
-
-
 def matched(found: Components, reference: Components) -> Components:
     """`found` in the order and with the signs that make its maps most like the reference's, one to one."""
     from scipy.optimize import linear_sum_assignment
