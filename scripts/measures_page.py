@@ -37,14 +37,28 @@ Every measure also takes:
 | `measure` | to use one measure twice: `+features.slow={measure:hjorth,moving:0.25}` |
 
 All run on the input's device, except that Lempel-Ziv parsing is sequential and always runs compiled on the CPU.
-"Flat" is the value on a signal of zeros. "Cost" is milliseconds for 100 windows of 19 channels and 512 samples of
-synthetic EEG at 128 Hz, on the machine of [Speed](speed.md), each measure alone; measures that share a transform
-cost less together.
+"Flat" is the value on a signal of zeros. "Cost" is CPU milliseconds on one thread for 100 windows of 19 channels and
+512 samples of synthetic EEG at 128 Hz, on the machine of [Speed](speed.md), each measure alone; measures that share a
+transform cost less together.
+
+## Whole recordings
+
+A measure with the parameter `whole` takes a recording's windows together, and gives each of them the recording's value.
+Rejected windows and gaps stay out. Each block of `events.names` is taken apart, and so is each of the equal parts of
+anything longer than 10 minutes.
+
+Each window is measured alone with `whole=false`, with `events.label=true` (a shared value would show which windows
+share a label), in the scikit-learn estimators, and in the plain functions. `extract` joins its windows if told
+`one_recording=True`.
+
+`band_covariance`, `principal_dynamic_modes` and `ifast` also learn from each fold's training subjects. `analyze` and
+`features` have no folds, and show their values before that step. [Papers](papers.md#the-reviews-methods-on-real-eeg)
+says how reliable the review's methods are, and how coarse sources are.
 """
 
 
 def main() -> None:
-    torch.set_num_threads(2)
+    torch.set_num_threads(1)
     x = synthetic_recording(np.random.default_rng(0), 0, 400).data.unfold(1, 512, 512).transpose(0, 1).contiguous()
     lines = [INTRODUCTION]
     for family, entries in itertools.groupby(features.MEASURES.values(), lambda entry: entry.family):
@@ -56,9 +70,9 @@ def main() -> None:
         for entry in entries:
             times = []
             for _ in range(3):
-                started = time.perf_counter()
-                features.extract(x, 128, entry.name, CHANNELS)
-                times.append(1000 * (time.perf_counter() - started))
+                started = time.process_time()
+                features.extract(x, 128, entry.name, CHANNELS, one_recording="whole" in entry.defaults)
+                times.append(1000 * (time.process_time() - started))
             definition = " ".join((inspect.getdoc(entry.compute) or "").split()).replace("|", r"\|")
             parameters = ", ".join(f"`{key}={value}`" for key, value in entry.defaults.items())
             flat = "as stated" if entry.flat is None else f"{entry.flat:g}"

@@ -11,7 +11,7 @@ from eegnet import features as F
 from eegnet.data import whole
 from eegnet.data.cache import Cache
 from eegnet.data.datasets import Inputs, Layout, TrainingSet
-from eegnet.data.opening import open_cohort
+from eegnet.data.opening import Labels, open_cohort
 from eegnet.data.settings import DataSettings, EventSettings, Recipe, WindowSettings
 from eegnet.data.study import prepare
 from eegnet.features.bump_fitting import fit_bumps, fit_sparse_bumps
@@ -30,11 +30,15 @@ def two_blocks(rng, **events):
     x[1, 1024:] = np.roll(x[0, 1024:], 3)
     write_edf("eeg/ill/sub-1.edf", x, notes=[(0, 8, "rest"), (8, 8, "task")])
     recipe = Recipe({}, WindowSettings(2.0), EventSettings(**events), {"lagged_coherence": {}, "variance": {}})
-    study = prepare(open_cohort(DataSettings(path="eeg"), Cache()), recipe, Cache(), with_signals=True)
+    study = prepare(
+        open_cohort(DataSettings(path="eeg"), Cache(), labels=Labels.OPTIONAL), recipe, Cache(), with_signals=True
+    )
     return study.data.inputs.columns[:, :-6], study.data.inputs.signals.batch(range(8))
 
 
-@pytest.mark.parametrize(("events", "longest", "runs"), [({}, 600, 1), ({"names": ["rest", "task"]}, 600, 2), ({}, 5, 4)])
+@pytest.mark.parametrize(
+    ("events", "longest", "runs"), [({}, 600, 1), ({"names": ["rest", "task"]}, 600, 2), ({}, 5, 4)]
+)
 def test_windows_are_taken_together_by_recording_by_block_or_by_part(rng, monkeypatch, events, longest, runs):
     monkeypatch.setattr(whole, "_LONGEST_SECONDS", longest)
     monkeypatch.setenv("EEGNET_CACHE", "own")
@@ -86,7 +90,8 @@ def test_shared_modes_come_from_training_subjects_and_give_each_their_own_cubic(
     (shared,) = steps.learned
     assert shared.modes[0, :, 0].numpy() @ direction > 0.99
     first_mode = [out.names.index(f"principal_dynamic_modes/{n}.mode1/O1>F3") for n in ("linear", "square", "cubic")]
-    assert_allclose(shared(x.clone())[:, first_mode], cubics, atol=0.06)  # the last was never seen, and is inverted
+    # The last was never seen, and is inverted. The ridge and the clipping shrink the coefficients a little.
+    assert_allclose(shared(x.clone())[:, first_mode], cubics, rtol=0.1, atol=0.02)
 
 
 @pytest.mark.parametrize("is_number", [False, True])

@@ -43,7 +43,7 @@ def test_three_of_fifteen_machines_may_always_be_wrong(rng):
 
 def test_two_classes_are_decided_as_by_one_weighted_svm(rng):
     _, x, labels = fitted(rng, 2, spread=1.0)
-    head, weights = OutputCodes(2), np.where(labels, 3.0, 1.0)
+    head, weights = OutputCodes(2), np.where(labels, 10.0, 0.1)
     head.fit(x, labels, weights, 0)
     decided = head.logits(x).argmax(1)
     assert (decided == SVC().fit(x, labels, weights).predict(x)).all()

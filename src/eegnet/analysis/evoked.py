@@ -212,7 +212,10 @@ def _components_by_class(trials: Trials, joint: Components, seed: int) -> dict[s
         for label, fit in fits.items()
         for name, pattern, shared in zip(coherence.names, fit.patterns, joint.patterns)
     ]
-    return {"class_components": pd.DataFrame(maps), "class_component_markers": _named(_table(trials, coherence.markers))}
+    return {
+        "class_components": pd.DataFrame(maps),
+        "class_component_markers": _named(_table(trials, coherence.markers)),
+    }
 
 
 def _coherence_of_components(trials: Trials, fits: dict[str, Components]) -> Coherence:

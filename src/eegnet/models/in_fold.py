@@ -21,7 +21,8 @@ def columns_in_use(layout: Layout, train: TrainingSet, x: Tensor, ideal: np.ndar
     in_use = np.ones(x.shape[1], bool)
     for label in labels_with_kernels(layout):
         in_use[spent_columns(layout, label)] = False
-    if searched := [i for i, column in enumerate(layout.columns) if layout.measures.get(column.measure) == _SEARCHED]:
+    if _SEARCHED in layout.measures.values():
+        searched = [i for i, column in enumerate(layout.columns) if layout.measures.get(column.measure) == _SEARCHED]
         first = train.first_of_units()
         in_use[searched] = evolved_choice(train.by_unit(x[:, searched].numpy()), ideal[first], train.groups[first])
     return torch.from_numpy(np.flatnonzero(in_use))
