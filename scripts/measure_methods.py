@@ -1,6 +1,6 @@
 """The review's methods on real EEG: whether the halves of a recording agree, and how surrogates differ.
 
-python scripts/measure_methods.py [modes bumps ifast sources networks ica]
+python scripts/measure_methods.py [modes bumps ifast sources resolution networks ica]
 """
 
 import sys
@@ -17,7 +17,7 @@ from scipy import stats
 from eegnet.data.cache import Cache
 from eegnet.data.opening import open_cohort
 from eegnet.data.study import prepare
-from eegnet.features import extract, volterra
+from eegnet.features import extract, head_model, volterra
 from eegnet.stats import evoked
 
 Surrogate = Callable[[np.ndarray], np.ndarray]
@@ -102,7 +102,7 @@ def modes() -> None:
     contrast("modes: R2, linear copy", r2[0].mean(axis=1), r2[3].mean(axis=1))
     kernels = [torch.tensor(t.filter(like="kernel").to_numpy()).unflatten(1, (2, -1)) for t in (first, second, linear)]
     shared = [volterra.leading_modes(volterra.scatter(k, 6).mean(0), k[..., :6].mean(0), 3) for k in kernels[:2]]
-    row("modes: shared modes", "cosine between halves", (shared[0] * shared[1]).sum(1).abs().numpy().round(2).tolist())
+    row("modes: shared modes", "cosine between halves", (shared[0] * shared[1]).sum(1).abs().double().numpy().round(2).tolist())
     values = [volterra.along_modes(k, shared[0]).numpy() for k in kernels]
     for index, part in enumerate(volterra.MODE_VALUES):
         own, later, copy = (pd.DataFrame(v[..., index].reshape(len(v), -1)) for v in values)
@@ -161,6 +161,16 @@ def sources() -> None:
     between_classes("source connectivity", first + second)
 
 
+def resolution() -> None:
+    """Synthetic: one dipole at a time, at every point and along each axis, without noise and in the operator's head."""
+    channels, shares = people()[2].channels, head_model.region_shares()
+    fields = head_model.forward_model(channels)[1]["sol"]["data"]
+    power = shares @ np.square(head_model.eloreta(tuple(channels), 3.0) @ fields).sum(1)
+    own = np.repeat(shares.argmax(0), 3)
+    kept = np.median(power[own, np.arange(len(own))] / power.sum(0))
+    row("one dipole", "own region is the strongest; its share", f"{np.mean(power.argmax(0) == own):.2f}; {kept:.2f}")
+
+
 def networks() -> None:
     for place in ("electrodes", "sources"):
         chosen = {"network": {"sources": place == "sources"}}
@@ -205,6 +215,6 @@ def ica() -> None:
 
 if __name__ == "__main__":
     header("method", "check", "result")
-    for check in (modes, bumps, ifast, sources, networks, ica):
+    for check in (modes, bumps, ifast, sources, resolution, networks, ica):
         if check.__name__ in sys.argv[1:] or not sys.argv[1:]:
             check()
