@@ -102,7 +102,8 @@ def modes() -> None:
     contrast("modes: R2, linear copy", r2[0].mean(axis=1), r2[3].mean(axis=1))
     kernels = [torch.tensor(t.filter(like="kernel").to_numpy()).unflatten(1, (2, -1)) for t in (first, second, linear)]
     shared = [volterra.leading_modes(volterra.scatter(k, 6).mean(0), k[..., :6].mean(0), 3) for k in kernels[:2]]
-    row("modes: shared modes", "cosine between halves", (shared[0] * shared[1]).sum(1).abs().double().numpy().round(2).tolist())
+    cosines = (shared[0] * shared[1]).sum(1).abs().double().numpy()
+    row("modes: shared modes", "cosine between halves", cosines.round(2).tolist())
     values = [volterra.along_modes(k, shared[0]).numpy() for k in kernels]
     for index, part in enumerate(volterra.MODE_VALUES):
         own, later, copy = (pd.DataFrame(v[..., index].reshape(len(v), -1)) for v in values)
