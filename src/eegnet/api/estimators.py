@@ -23,6 +23,7 @@ from eegnet.data.settings import EventSettings, WindowSettings
 from eegnet.errors import EEGNetError, require
 from eegnet.experiments.settings import Settings
 from eegnet.experiments.train import check
+from eegnet.features.extraction import window_by_window
 from eegnet.features.transformer import unpack_windows
 from eegnet.preprocess.registry import WINDOW_STEP
 from eegnet.training.engine import Engine
@@ -117,7 +118,7 @@ class _EEGEstimator(BaseEstimator, ABC):
                 settings.recipe,
                 window=WindowSettings(x.shape[2] / sfreq),
                 events=EventSettings(),
-                features=features_for(model, settings.recipe.features),
+                features=window_by_window(features_for(model, settings.recipe.features)),
             )
             self._trainer, self.n_features_in_, self.n_times_ = settings.trainer, x.shape[1], x.shape[2]
             with self._inputs(x, model.has_encoder) as (inputs, layout):

@@ -24,6 +24,7 @@ from eegnet.data.settings import EventSettings, Recipe
 from eegnet.data.study import Study
 from eegnet.data.survey import Survey
 from eegnet.errors import EEGNetError, listed, require, warn
+from eegnet.features.extraction import window_by_window
 from eegnet.models.sites import FEWEST_PER_SITE, site_codes
 from eegnet.training.devices import for_predicting
 from eegnet.training.predictor import Predictor
@@ -228,7 +229,7 @@ class Model:
         self._warn_of_differences(origin.name, found)
         recipe = self.recipe
         if recipe.events.label and recipe.events.epoch is None:  # the annotations are what is being predicted
-            recipe = replace(recipe, events=EventSettings())
+            recipe = replace(recipe, events=EventSettings(), features=window_by_window(recipe.features))
         recording = Windowed(origin, found.content, reading, recipe, cache)
         if not recording.plan["starts"]:
             raise EEGNetError(f"{origin} {why_no_windows(recording, found.longest_stretch, list(found.events))}")

@@ -11,6 +11,7 @@ class TrainingSets:
 
     def __init__(self, data: Labelled, model: ModelSettings) -> None:
         scores_windows = model.calibrate and not model.pool  # calibration must see what the test subjects will give
+        self.rows: np.ndarray | None
         self.data, self.rows = data.pooled() if model.fits_on_means and not scores_windows else (data, None)
 
     def of(self, windows: np.ndarray) -> TrainingSet:
