@@ -59,7 +59,7 @@ def test_content_settings_and_code_are_each_part_of_the_key(cohort, rng, monkeyp
 )
 def test_damaged_entries_are_rebuilt(cohort, damage):
     expected = columns(cohort)
-    for path in Path("cache").glob("*/*"):
+    for path in Path("cache").glob("[!.]*/*"):
         path.write_bytes(damage(path.read_bytes()))
     assert torch.equal(columns(cohort), expected)
 
@@ -80,7 +80,7 @@ def test_a_full_disk_is_named_and_leaves_nothing_half_written(cohort, monkeypatc
         patch.setattr(Path, "replace", full)
         with pytest.raises(EEGNetError, match=r"No space left.*cache_dir"):
             study_of(cohort, skip_unreadable=True)
-    assert not [path for path in Path("cache").rglob("*") if path.is_file()]
+    assert not [path for path in Path("cache").glob("[!.]*/*") if path.is_file()]
     assert columns(cohort).isfinite().all()
 
 

@@ -62,6 +62,13 @@ def _parser() -> argparse.ArgumentParser:
             metavar="MODULE",
             help="run your module or .py file, which registers measures, steps, heads or encoders",
         )
+    cache = commands.add_parser("cache", help="show, limit or clear the cache")
+    cache.add_argument("words", nargs="*", metavar="cache_dir=DIR", help="a cache other than the usual one")
+    cache.add_argument("--limit", metavar="SIZE", help="keep it within a size such as 50GB from now on, or none")
+    cache.add_argument("--clear", action="store_true", help="remove all that no running job uses, except downloads")
+    cache.add_argument("--downloads", action="store_true", help="with --clear: downloaded data sets too")
+    cache.add_argument("--json", action="store_true", help="print JSON")
+    cache.set_defaults(modules=[])
     return parser
 
 

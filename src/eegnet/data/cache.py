@@ -1,13 +1,14 @@
 """A cache of arrays on disk, keyed by content, settings and code. Entries are checksummed and hold no code."""
 
+import atexit
 import hashlib
 import json
 import math
 import os
 import time
 import zlib
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -17,14 +18,18 @@ from typing import Any
 import numpy as np
 import platformdirs
 
+from eegnet.data import eviction
+from eegnet.data.leases import end_leases, lease_of
 from eegnet.errors import EEGNetError
-from eegnet.io.files import atomic_path
+from eegnet.io.files import partial_beside
 
 _LAYERS = ("dsp", "io", "preprocess", "features", "data")
 _LIBRARIES = ("torch", "numpy", "scipy", "pyedflib", "edfio", "mne", "pywavelets", "pyxdf", "mffpy", "pymatreader")
 _BLOCK_BYTES = 4 << 20
 _SETTLED_SECONDS = 2  # a file changed more recently could change again within the same timestamp
-_ABANDONED_SECONDS = 24 * 3600
+_TRIMS_PER_LIMIT = 20  # a job trims whenever it has written this fraction of the limit, and as it ends
+
+_untrimmed: dict[Path, int] = {}  # cache folder -> bytes that this process has written since it last trimmed
 
 
 @cache
@@ -60,16 +65,20 @@ class Stored:
         return rows
 
 
-class Cache:
-    """An entry is the array's bytes, then JSON, then the JSON's length and a CRC-32 of all before it."""
+def cache_folder(chosen: str | Path | None = None) -> Path:
+    return Path(chosen or os.environ.get("EEGNET_CACHE") or platformdirs.user_cache_dir("eegnet")).expanduser().resolve()
 
-    def __init__(self, folder: str | Path | None = None) -> None:
-        chosen = folder or os.environ.get("EEGNET_CACHE") or platformdirs.user_cache_dir("eegnet")
-        self.folder = Path(chosen).expanduser().resolve()
-        for partial in self.folder.glob("*/.*.partial"):
-            with suppress(OSError):
-                if time.time() - partial.stat().st_mtime > _ABANDONED_SECONDS:
-                    partial.unlink()
+
+class Cache:
+    """An entry is the array's bytes, then JSON, then the JSON's length and a CRC-32 of all before it.
+
+    One that is not `shared` belongs to a single job, so it has no limit and needs no locks.
+    """
+
+    def __init__(self, folder: str | Path | None = None, shared: bool = True) -> None:
+        self.folder, self.shared = cache_folder(folder), shared
+        if self.folder.is_dir():
+            self._use(self.folder)  # from now on this job counts as running, so no recording in here is removed
 
     def path(self, kind: str, key: Any) -> Path:
         return self.folder / kind / digest(code_version(), key)
@@ -77,6 +86,9 @@ class Cache:
     def get(self, kind: str, key: Any) -> Stored | None:
         """None where the entry is absent or damaged."""
         path = self.path(kind, key)
+        if not path.exists():
+            return None
+        self._use(path)
         try:
             with path.open("rb") as file:
                 left, checksum = os.fstat(file.fileno()).st_size - 4, 0
@@ -93,25 +105,33 @@ class Cache:
         return Stored(path, tuple(shape), meta) if name == path.name else None
 
     def put(self, kind: str, key: Any, meta: dict[str, Any], array: np.ndarray | None = None) -> Stored:
-        path, array = self.path(kind, key), np.empty(0) if array is None else array
-        text = json.dumps([array.shape, meta, path.name]).encode()
-        step, checksum = max(1, _BLOCK_BYTES // max(1, array[:1].nbytes)), 0
-        try:
-            with atomic_path(path) as partial, partial.open("wb") as file:
-                for start in range(0, len(array), step):
-                    block = np.ascontiguousarray(array[start : start + step], np.float32).tobytes()
-                    checksum = zlib.crc32(block, checksum)
-                    file.write(block)
-                tail = text + len(text).to_bytes(8)
-                file.write(tail + zlib.crc32(tail, checksum).to_bytes(4))
-        except OSError as error:
-            raise CacheError(
-                f"Cannot write to the cache in {self.folder}: {error.strerror}. "
-                "Free some space (the folder is safe to delete), or set cache_dir to another place."
-            ) from None
-        return Stored(path, array.shape, json.loads(text)[1])
+        with self.writing(kind, key) as entry:
+            entry.append(np.empty(0) if array is None else array)
+            return entry.finish(meta)
+
+    @contextmanager
+    def writing(self, kind: str, key: Any) -> Iterator["Writer"]:
+        """For an array that comes in parts. Nothing is kept unless the writer was finished."""
+        path = self.path(kind, key)
+        self._use(path)
+        with ExitStack() as stack:
+            writer = Writer(path, stack)
+            yield writer
+        if self.shared:
+            _count_written(self.folder, writer.size)
+
+    def _use(self, path: Path) -> None:
+        """Keep it until this process ends, and after that longer than what was used before."""
+        if self.shared:
+            with suppress(OSError, NotImplementedError):  # where nothing can be written or locked, nothing is evicted
+                lease_of(self.folder).add(path.name)
+                os.utime(path)
 
     def content_digest(self, paths: Sequence[Path]) -> str:
+        self._use(self.folder)  # in a new cache too, before an archive is unpacked under this digest
+        for kind in eviction.FOLDER_KINDS:
+            if paths[0].is_relative_to(home := self.folder / kind):
+                self._use(home.joinpath(*paths[0].relative_to(home).parts[:1]))
         return digest([self._file_digest(path) for path in paths], paths[0].suffix.lower())
 
     def _file_digest(self, path: Path) -> str:
@@ -125,6 +145,78 @@ class Cache:
         if time.time() - status.st_ctime > _SETTLED_SECONDS:
             self.put("digests", key, {"sha256": sha256})
         return sha256
+
+
+class Writer:
+    """An entry under way. `stack` discards it if it is still open when that closes."""
+
+    def __init__(self, path: Path, stack: ExitStack) -> None:
+        self.path, self.size = path, 0
+        self._shape: tuple[int, ...] = (0,)
+        self._checksum = 0
+        with self._explained():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._partial = partial_beside(path)
+            stack.callback(self._partial.unlink, missing_ok=True)
+            self._file = self._partial.open("wb")
+            stack.callback(self._abandon)
+
+    def append(self, rows: np.ndarray) -> None:
+        self._shape = (self._shape[0] + len(rows), *rows.shape[1:])
+        step = max(1, _BLOCK_BYTES // max(1, rows[:1].nbytes))
+        for start in range(0, len(rows), step):
+            self._write(np.ascontiguousarray(rows[start : start + step], np.float32).tobytes())
+
+    def finish(self, meta: dict[str, Any]) -> Stored:
+        text = json.dumps([self._shape, meta, self.path.name]).encode()
+        self._write(text + len(text).to_bytes(8))
+        self._write(self._checksum.to_bytes(4))
+        with self._explained():
+            self._file.close()
+            self._partial.replace(self.path)
+        return Stored(self.path, self._shape, json.loads(text)[1])
+
+    def _write(self, block: bytes) -> None:
+        self._checksum = zlib.crc32(block, self._checksum)
+        self.size += len(block)
+        with self._explained():
+            self._file.write(block)
+
+    def _abandon(self) -> None:
+        with suppress(OSError):  # a full disk refuses the buffer again, and has been reported
+            self._file.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise CacheError(
+                f"Cannot write to the cache in {self.path.parents[1]}: {error.strerror}. "
+                "Free some space (`eegnet cache --clear` empties it), or set cache_dir to another place."
+            ) from None
+
+
+def _count_written(folder: Path, size: int) -> None:
+    _untrimmed[folder] = _untrimmed.get(folder, 0) + size
+    with suppress(OSError, NotImplementedError):
+        try:
+            limit = eviction.limit_of(folder)
+        except EEGNetError as error:
+            raise CacheError(str(error)) from None
+        if limit is not None and _untrimmed[folder] > max(limit / _TRIMS_PER_LIMIT, _BLOCK_BYTES):
+            _untrimmed[folder] = 0
+            eviction.trim(folder)
+
+
+@atexit.register
+def end_job() -> None:
+    """Let go of all that this process uses, and leave the caches that it wrote to within their limits."""
+    with suppress(OSError):
+        end_leases()
+    while _untrimmed:
+        with suppress(OSError, NotImplementedError, EEGNetError):
+            eviction.trim(_untrimmed.popitem()[0])
 
 
 class CacheError(EEGNetError):

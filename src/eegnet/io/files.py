@@ -7,11 +7,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def partial_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex}.partial")
+
+
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a path to write a file or folder to, and move it to `path` once that has succeeded."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    partial = partial_beside(path)
     try:
         yield partial
         if partial.is_dir() and path.is_dir():
