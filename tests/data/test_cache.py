@@ -29,7 +29,8 @@ def test_a_second_run_with_another_head_reads_no_samples_and_computes_no_feature
     before = sorted(cohort.rglob("*"))
     train()
     for module, name in (
-        (survey, "read"),
+        (survey, "read_or_stream"),
+        (preparation, "read_or_stream"),
         (preparation, "read_origin"),
         (preparation, "extract"),
         (cache.hashlib, "file_digest"),

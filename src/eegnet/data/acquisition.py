@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from eegnet.io.recording import Recording
+from eegnet.io.stream import Stream, as_stream
 
 # {"measures": {name: number}, "slight": [names too small to matter], "spectrum": [dB at FREQUENCIES, up to Nyquist]}
 Acquisition = dict[str, Any]
@@ -25,8 +26,9 @@ _STEP_SAMPLES = 4096
 _TINY = 1e-20
 
 
-def acquisition_of(recording: Recording) -> Acquisition:
-    pieces = _pieces(recording)
+def acquisition_of(signals: Recording | Stream) -> Acquisition:
+    stream = as_stream(signals)
+    recording, pieces = stream.outline, _pieces(stream)
     means, variances = pieces.mean(2), pieces.var(2)
     has_signal = np.ptp(pieces, axis=2) > 0
     is_live = has_signal & (variances > _DEAD * np.quantile(variances, 0.75, axis=0))
@@ -58,15 +60,15 @@ def _rounded(measures: dict[str, Any]) -> dict[str, float]:
     return {name: float(f"{value:.3g}") for name, value in measures.items() if np.isfinite(value)}
 
 
-def _pieces(recording: Recording) -> np.ndarray:
+def _pieces(stream: Stream) -> np.ndarray:
     """(pieces, channels, samples), spread over the recording and never across a gap."""
+    recording = stream.outline
     longest = max(s.stop - s.start for s in recording.segments)
     size = max(1, min(longest, round(_PIECE_SECONDS * recording.sfreq)))
     starts = np.concatenate([np.arange(s.start, s.stop - size + 1, size) for s in recording.segments])
     affordable = np.clip(_MOST_VALUES // (size * len(recording.channels)), _FEWEST_PIECES, _MOST_PIECES)
     chosen = starts[np.linspace(0, len(starts) - 1, min(len(starts), affordable)).astype(int)]
-    data = recording.data.numpy()
-    return np.stack([data[:, start : start + size] for start in chosen])
+    return np.stack([stream.read(start, start + size) for start in chosen])
 
 
 class _Spectrum:

@@ -8,12 +8,12 @@ import os
 import time
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import platformdirs
@@ -66,7 +66,9 @@ class Stored:
 
 
 def cache_folder(chosen: str | Path | None = None) -> Path:
-    return Path(chosen or os.environ.get("EEGNET_CACHE") or platformdirs.user_cache_dir("eegnet")).expanduser().resolve()
+    return (
+        Path(chosen or os.environ.get("EEGNET_CACHE") or platformdirs.user_cache_dir("eegnet")).expanduser().resolve()
+    )
 
 
 class Cache:
@@ -109,16 +111,11 @@ class Cache:
             entry.append(np.empty(0) if array is None else array)
             return entry.finish(meta)
 
-    @contextmanager
-    def writing(self, kind: str, key: Any) -> Iterator["Writer"]:
-        """For an array that comes in parts. Nothing is kept unless the writer was finished."""
+    def writing(self, kind: str, key: Any) -> "Writer":
+        """For an array that comes in parts."""
         path = self.path(kind, key)
         self._use(path)
-        with ExitStack() as stack:
-            writer = Writer(path, stack)
-            yield writer
-        if self.shared:
-            _count_written(self.folder, writer.size)
+        return Writer(path, self.shared)
 
     def _use(self, path: Path) -> None:
         """Keep it until this process ends, and after that longer than what was used before."""
@@ -148,18 +145,26 @@ class Cache:
 
 
 class Writer:
-    """An entry under way. `stack` discards it if it is still open when that closes."""
+    """An entry under way, as a context. Nothing of it is kept unless it was finished."""
 
-    def __init__(self, path: Path, stack: ExitStack) -> None:
-        self.path, self.size = path, 0
+    def __init__(self, path: Path, shared: bool) -> None:
+        self.path, self._shared, self._partial = path, shared, partial_beside(path)
         self._shape: tuple[int, ...] = (0,)
-        self._checksum = 0
+        self._size = self._checksum = 0
         with self._explained():
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._partial = partial_beside(path)
-            stack.callback(self._partial.unlink, missing_ok=True)
             self._file = self._partial.open("wb")
-            stack.callback(self._abandon)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):  # a full disk refuses the buffer again, and has been reported
+            self._file.close()
+        self._partial.unlink(missing_ok=True)
+
+    def __len__(self) -> int:
+        return self._shape[0]
 
     def append(self, rows: np.ndarray) -> None:
         self._shape = (self._shape[0] + len(rows), *rows.shape[1:])
@@ -174,17 +179,15 @@ class Writer:
         with self._explained():
             self._file.close()
             self._partial.replace(self.path)
+        if self._shared:
+            _count_written(self.path.parents[1], self._size)
         return Stored(self.path, self._shape, json.loads(text)[1])
 
     def _write(self, block: bytes) -> None:
         self._checksum = zlib.crc32(block, self._checksum)
-        self.size += len(block)
+        self._size += len(block)
         with self._explained():
             self._file.write(block)
-
-    def _abandon(self) -> None:
-        with suppress(OSError):  # a full disk refuses the buffer again, and has been reported
-            self._file.close()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

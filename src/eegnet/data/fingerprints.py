@@ -16,6 +16,7 @@ from scipy.spatial.distance import squareform
 
 from eegnet.io.channels import channel_name
 from eegnet.io.recording import Recording
+from eegnet.io.stream import Stream, as_stream
 
 Fingerprint = dict[str, Any]  # {"channels": [name, ...], "bands": {band: text}}, or empty where nothing can be told
 _Names = tuple[str, ...]
@@ -39,14 +40,16 @@ _RELATIVE_LIMITS = (0.15, 0.33, 0.42, 0.48, 0.56, 0.6)
 _ABSOLUTE_LIMITS = (0.05, 0.16, 0.23, 0.3, 0.38, 0.48)
 
 
-def fingerprint(recording: Recording) -> Fingerprint:
+def fingerprint(signals: Recording | Stream) -> Fingerprint:
+    stream = as_stream(signals)
+    recording = stream.outline
     names = [channel_name(name) for name in recording.channels]
     # The order depends on the name alone, so two recordings with one large cap choose the same channels.
     usual = _TEN_TWENTY.split()
     chosen = sorted(set(names), key=lambda name: (name not in usual, zlib.crc32(name.encode())))[:_MOST_CHANNELS]
     if len(chosen) < _FEWEST_CHANNELS or recording.sfreq < 2 * _BANDS["low beta"][1]:
         return {}
-    spectra = _spectra(recording, [names.index(name) for name in chosen])
+    spectra = _spectra(stream, [names.index(name) for name in chosen])
     if len(spectra) < _FEWEST_PIECES:
         return {}
     spectra = _calm(spectra)
@@ -60,15 +63,14 @@ def _power(spectra: np.ndarray) -> np.ndarray:
     return (spectra.real**2 + spectra.imag**2).sum((1, 2))
 
 
-def _spectra(recording: Recording, rows: list[int]) -> np.ndarray:
+def _spectra(stream: Stream, rows: list[int]) -> np.ndarray:
     """(pieces, channels, Hz) of the live seconds among some that are spread over the recording."""
-    size = round(recording.sfreq)
-    starts = np.concatenate([np.arange(s.start, s.stop - size + 1, size // 2) for s in recording.segments])
+    size = round(stream.outline.sfreq)
+    starts = np.concatenate([np.arange(s.start, s.stop - size + 1, size // 2) for s in stream.outline.segments])
     if len(starts) == 0:
         return np.empty(0)
     starts = starts[np.linspace(0, len(starts) - 1, min(len(starts), _MOST_PIECES)).astype(int)]
-    windows = np.lib.stride_tricks.sliding_window_view(recording.data.numpy(), size, axis=1)
-    pieces = windows[np.array(rows), starts[:, None]]
+    pieces = np.stack([stream.read(start, start + size)[rows] for start in starts])
     pieces -= pieces[..., :1].copy()  # so that a constant gives exactly nothing
     pieces -= pieces.mean(2, keepdims=True)
     pieces *= np.hanning(size + 1)[:-1].astype(pieces.dtype)

@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from contextlib import ExitStack
+from copy import copy
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
 from eegnet.codeprint import codeprint, is_built_in
-from eegnet.data.cache import Cache, Stored, digest
+from eegnet.data.cache import Cache, Stored, Writer, digest
 from eegnet.data.cohort import Progress, silently
 from eegnet.data.datasets import Inputs, Layout, StoredRows, WindowDataset
 from eegnet.data.origins import Origin, read_origin
@@ -23,16 +27,20 @@ from eegnet.features.bands import resolve_bands
 from eegnet.features.extraction import block_columns, extract, resolve, spelled_out
 from eegnet.features.registry import MEASURES, WORKING_COPIES
 from eegnet.io.channels import channel_name
+from eegnet.io.reader import read_or_stream
 from eegnet.io.recording import Recording
 from eegnet.io.source import Event
+from eegnet.io.stream import Stream, as_stream
 from eegnet.preprocess import clean, references_needed, resolve_steps
 from eegnet.preprocess.interpolation import with_channels
 from eegnet.preprocess.linear import resample
 from eegnet.preprocess.registry import STEPS, WINDOW_STEP
 from eegnet.preprocess.rejection import reject
 from eegnet.preprocess.scalp import pair_of
+from eegnet.preprocess.streaming import can_stream, clean_stream, resampled
 
 _ROUNDING = 1e-6  # what float32 leaves of a signal that cancels
+_PART_VALUES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,14 @@ class Reading:
             recording = read_origin(origin, self.channels_read, self.assumed_sfreq, self.unit, references_needed(steps))
         return resample(self._filled_in(recording, origin) if self.interpolate else recording, self.sfreq)
 
+    def open(self, origin: Origin, steps: dict[str, Any]) -> Recording | Stream:
+        """As `load`, but a stream if the recording is long, and its format and the steps allow it."""
+        if self.interpolate or not isinstance(origin, Path) or not can_stream(steps):
+            return self.load(origin, steps)
+        with collected_warnings():
+            found = read_or_stream(origin, self.channels, self.assumed_sfreq, self.unit)
+        return resampled(found, self.sfreq) if isinstance(found, Stream) else resample(found, self.sfreq)
+
     def _filled_in(self, recording: Recording, origin: Origin) -> Recording:
         present = {channel_name(name) for name in recording.channels}
         missing = [name for name in self.channels if channel_name(name) not in present and not pair_of(name)]
@@ -68,9 +84,23 @@ class Reading:
             raise EEGNetError(f"{origin}: {error}") from None
 
 
-def _largest_swing(recording: Recording) -> float:
-    low, high = recording.data.aminmax(dim=1)
-    return float((high - low).max())
+class _Swing:
+    """The largest peak-to-peak value of any channel, in all that was read through `stream`."""
+
+    def __init__(self, watched: Stream) -> None:
+        self._watched = watched
+        self._low = np.full(len(watched.outline.channels), np.inf, np.float32)
+        self._high = -self._low
+        self.stream = Stream(watched.outline, self._read)
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        block = self._watched.read(start, stop)
+        self._low, self._high = np.minimum(self._low, block.min(1)), np.maximum(self._high, block.max(1))
+        return block
+
+    @property
+    def largest(self) -> float:
+        return float((self._high - self._low).max())
 
 
 class Windowed:
@@ -84,18 +114,32 @@ class Windowed:
         self.signal_key = digest(content, asdict(reading), self.steps, own_steps)
         self.key = digest(self.signal_key, asdict(recipe.window), asdict(recipe.events), self.rejection)
 
+    def with_features(self, features: dict[str, Any]) -> "Windowed":
+        """The same windows, described by other measures."""
+        other = copy(self)
+        other.recipe = replace(self.recipe, features=features)
+        return other
+
     @cached_property
     def signal(self) -> Stored:
         """(samples, channels), so that a window is one read."""
         if known := self.cache.get("signals", self.signal_key):
             return known
-        recording = self.reading.load(self.origin, self.steps)
-        swing = _largest_swing(recording)
-        cleaned = clean(recording, self.steps)
-        meta = {"sfreq": cleaned.sfreq, "breaks": cleaned.breaks, "events": cleaned.events}
-        meta |= {"channels": cleaned.channels, "changes": cleaned.changes}
-        meta["is_flat"] = swing == 0 or _largest_swing(cleaned) < _ROUNDING * swing
-        return self.cache.put("signals", self.signal_key, meta, cleaned.data.numpy().T)
+        recording = self.reading.open(self.origin, self.steps)
+        before = _Swing(as_stream(recording))
+        if isinstance(recording, Stream):
+            after = _Swing(clean_stream(before.stream, self.steps))
+        else:
+            before.stream.read(0, before.stream.length)
+            after = _Swing(as_stream(clean(recording, self.steps)))
+        with self.cache.writing("signals", self.signal_key) as entry:
+            for block in after.stream.blocks():
+                entry.append(block.T)
+            cleaned = after.stream.outline
+            meta = {"sfreq": cleaned.sfreq, "breaks": cleaned.breaks, "events": cleaned.events}
+            meta |= {"channels": cleaned.channels, "changes": cleaned.changes}
+            meta["is_flat"] = before.largest == 0 or after.largest < _ROUNDING * before.largest
+            return entry.finish(meta)
 
     @cached_property
     def plan(self) -> dict[str, Any]:
@@ -132,7 +176,7 @@ def to_device(x: torch.Tensor, device: torch.device) -> torch.Tensor:
 def _computed(
     recordings: list[Windowed], measures: dict[str, Any], device: torch.device, progress: Progress
 ) -> Iterator[tuple[Windowed, str, dict[str, Any], np.ndarray]]:
-    """Each recording's values for each measure."""
+    """Each recording's values for each measure, in order and perhaps in several parts."""
     recipe = recordings[0].recipe
     whole = {label: chosen for label, chosen in measures.items() if is_whole(chosen, recipe)}
     if others := {label: chosen for label, chosen in measures.items() if label not in whole}:
@@ -150,20 +194,16 @@ def _computed_by_window(
     windows, first = _windows_of(recordings), recordings[0]
     channels, sfreq = first.plan["channels"], first.plan["sfreq"]
     size = rows_that_fit(torch.empty(0, device=device), WORKING_COPIES * len(channels) * windows.size)
-    ends = np.cumsum(np.bincount(windows.sources))
-    pending: dict[str, list[np.ndarray]] = defaultdict(list)
     for start in progress(list(range(0, len(windows), size)), "Features"):
         indices = np.arange(start, min(start + size, len(windows)))
         blocks = extract(
             to_device(windows.batch(indices), device), sfreq, measures, channels, first.recipe.bands
         ).blocks
         for label, block in blocks.items():
-            values = block.values.cpu().numpy()
-            for source in np.unique(windows.sources[indices]):
-                pending[label].append(values[windows.sources[indices] == source])
-                if ends[source] <= indices[-1] + 1:
-                    meta = {"parts": list(block.parts), "sites": list(block.sites or ())}
-                    yield recordings[source], label, meta, np.concatenate(pending.pop(label))
+            values, sources = block.values.cpu().numpy(), windows.sources[indices]
+            meta = {"parts": list(block.parts), "sites": list(block.sites or ())}
+            for source in np.unique(sources):
+                yield recordings[source], label, meta, values[sources == source]
 
 
 def _features(recordings: list[Windowed], device: torch.device, progress: Progress) -> dict[str, list[Stored]]:
@@ -178,40 +218,71 @@ def _features(recordings: list[Windowed], device: torch.device, progress: Progre
         lacking[tuple(label for label in settings if stored[recording.key, label] is None)].append(recording)
     for labels, group in lacking.items():
         measures = {label: settings[label] for label in labels}
-        for recording, label, meta, values in _computed(group, measures, device, progress) if labels else ():
-            if not np.isfinite(values).all():
-                raise EEGNetError(
-                    f"{label} is not finite for {recording.origin}. Check its amplitudes with `eegnet inspect`."
-                )
-            stored[recording.key, label] = cache.put("features", [recording.key, keys[label]], meta, values)
+        with ExitStack() as unfinished:
+            writers: dict[str, Writer] = {}
+            for recording, label, meta, values in _computed(group, measures, device, progress) if labels else ():
+                if not np.isfinite(values).all():
+                    raise EEGNetError(
+                        f"{label} is not finite for {recording.origin}. Check its amplitudes with `eegnet inspect`."
+                    )
+                if label not in writers:
+                    writers[label] = unfinished.enter_context(cache.writing("features", [recording.key, keys[label]]))
+                writers[label].append(values)
+                if len(writers[label]) == len(recording.plan["starts"]):
+                    stored[recording.key, label] = writers.pop(label).finish(meta)
     return {label: [entry for r in recordings if (entry := stored[r.key, label])] for label in settings}
+
+
+class StoredInputs:
+    """The windows of all recordings in order, with their features in the cache. Each recording must have a window."""
+
+    def __init__(
+        self, recordings: list[Windowed], with_signals: bool, device: torch.device, progress: Progress = silently
+    ) -> None:
+        first, counts = recordings[0], [len(recording.plan["starts"]) for recording in recordings]
+        self._sources = np.repeat(np.arange(len(counts)), counts)
+        self._rows = np.concatenate([np.arange(count) for count in counts])
+        features = _features(recordings, device, progress)
+        self._maps = {label: arrays for label, arrays in features.items() if len(arrays[0].shape) == 4}
+        self._flat = {label: arrays for label, arrays in features.items() if label not in self._maps}
+        # Pooling windows that events label would tell the model which of them belong together.
+        self._pools = np.arange(len(self)) if first.recipe.events.label else self._sources
+        self._signals = _windows_of(recordings) if with_signals else None
+
+        columns = [column for label, arrays in self._flat.items() for column in block_columns(label, **arrays[0].meta)]
+        bands = {name: list(edges) for name, edges in resolve_bands(first.recipe.bands, first.plan["sfreq"]).items()}
+        shapes = {label: list(arrays[0].shape[1:]) for label, arrays in self._maps.items()}
+        map_rows = {label: arrays[0].meta["parts"] for label, arrays in self._maps.items()}
+        measures = {label: measure.name for label, (measure, _) in resolve(first.recipe.features).items()}
+        self.layout = Layout(
+            first.plan["channels"], first.plan["sfreq"], first.plan["size"], measures, columns, shapes, map_rows, bands
+        )
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def in_parts(self, indices: np.ndarray) -> list[np.ndarray]:
+        """The indices, split so that the columns of each part take little memory."""
+        return np.array_split(indices, min(len(indices), 1 + len(indices) * len(self.layout.columns) // _PART_VALUES))
+
+    def take(self, indices: np.ndarray) -> Inputs:
+        """These windows, with their columns in memory."""
+        sources, rows = self._sources[indices], self._rows[indices]
+        values = np.empty((len(indices), len(self.layout.columns)), np.float32)
+        jumps = np.flatnonzero((np.diff(rows) != 1) | (np.diff(sources) != 0)) + 1
+        for start, stop in pairwise([0, *jumps, len(indices)]) if self._flat else ():
+            run = [arrays[sources[start]].rows(rows[start], rows[stop - 1] + 1) for arrays in self._flat.values()]
+            np.concatenate([block.reshape(stop - start, -1) for block in run], 1, out=values[start:stop])
+        maps = {label: StoredRows(arrays, sources, rows) for label, arrays in self._maps.items()}
+        signals = None if self._signals is None else self._signals.take(indices)
+        return Inputs(torch.from_numpy(values), maps, signals, self._pools[indices])
 
 
 def build_inputs(
     recordings: list[Windowed], with_signals: bool, device: torch.device, progress: Progress = silently
 ) -> tuple[Inputs, Layout]:
-    """The windows of all recordings in order. Each recording must have at least one."""
-    first, counts = recordings[0], [len(recording.plan["starts"]) for recording in recordings]
-    sources, rows = np.repeat(np.arange(len(counts)), counts), np.concatenate([np.arange(count) for count in counts])
-    features = _features(recordings, device, progress)
-    maps = {label: StoredRows(arrays, sources, rows) for label, arrays in features.items() if len(arrays[0].shape) == 4}
-    flat = {label: arrays for label, arrays in features.items() if label not in maps}
-    columns = [column for label, arrays in flat.items() for column in block_columns(label, **arrays[0].meta)]
-    values = np.empty((len(rows), len(columns)), np.float32)
-    for index, target in enumerate(np.split(values, np.cumsum(counts)[:-1]) if flat else ()):
-        np.concatenate([arrays[index].rows().reshape(len(target), -1) for arrays in flat.values()], 1, out=target)
-
-    # Pooling windows that events label would tell the model which of them belong together.
-    pools = np.arange(len(rows)) if first.recipe.events.label else sources
-    signals = _windows_of(recordings) if with_signals else None
-    bands = {name: list(edges) for name, edges in resolve_bands(first.recipe.bands, first.plan["sfreq"]).items()}
-    shapes = {label: list(features[label][0].shape[1:]) for label in maps}
-    map_rows = {label: features[label][0].meta["parts"] for label in maps}
-    measures = {label: measure.name for label, (measure, _) in resolve(first.recipe.features).items()}
-    layout = Layout(
-        first.plan["channels"], first.plan["sfreq"], first.plan["size"], measures, columns, shapes, map_rows, bands
-    )
-    return Inputs(torch.from_numpy(values), maps, signals, pools), layout
+    stored = StoredInputs(recordings, with_signals, device, progress)
+    return stored.take(np.arange(len(stored))), stored.layout
 
 
 def why_no_windows(recording: Windowed, longest_stretch: float, events: list[str]) -> str:

@@ -1,6 +1,7 @@
 """What one recording holds and what is wrong with it, found once and cached."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -11,11 +12,13 @@ from eegnet.data.acquisition import Acquisition, acquisition_of
 from eegnet.data.cache import Cache
 from eegnet.data.fingerprints import Fingerprint, fingerprint
 from eegnet.errors import EEGNetError, collected_warnings
-from eegnet.io.reader import check_present, files_of, read
+from eegnet.io.reader import check_present, files_of, read_or_stream
 from eegnet.io.recording import Recording
+from eegnet.io.stream import Stream, as_stream
 
 _FLAT_SECONDS = 3.0
 _CLIPPED_SHARE = 0.005
+_CHANNELS_AT_ONCE = 20
 _PEAK_REACH, _PEAKS_PER_MARK, _MARKS, _MARKED_SAMPLES = 16, 8, 256, 1 << 20
 
 
@@ -51,26 +54,61 @@ def survey(path: Path, cache: Cache, channels: Sequence[str] | None, sfreq: floa
     if known := cache.get("surveys", key):
         return Survey(**known.meta)
     with collected_warnings() as warnings:
-        recording = read(path, channels, sfreq=sfreq, unit=unit)
+        recording = read_or_stream(path, channels, sfreq, unit)
     found = describe(recording, content, [message.removeprefix(f"{path.name}: ").rstrip(".") for message in warnings])
     cache.put("surveys", key, asdict(found))
     return found
 
 
-def describe(recording: Recording, content: str, warnings: list[str]) -> Survey:
-    flat, partly_flat, clipped, spreads, marks = [], [], [], [], []
-    for name, row in zip(recording.channels, recording.data.numpy()):
-        low, high = row.min(), row.max()
-        if low == high:
+class _Tally:
+    """One channel's extremes, spread and repeated values, from its pieces in order."""
+
+    def __init__(self) -> None:
+        self.low, self.high = math.inf, -math.inf
+        self.held_low = self.held_high = 0  # samples that repeat the one before, at each extreme
+        self.longest_run = self._run = 0  # of equal samples
+        self._last = math.nan
+        self._moments: list[tuple[int, float, float]] = []  # each piece's length, mean and variance
+
+    def add(self, piece: np.ndarray) -> None:
+        held = np.r_[piece[0] == self._last, piece[1:] == piece[:-1]]
+        runs = np.diff(np.flatnonzero(~held), prepend=-self._run, append=len(piece))
+        self.longest_run, self._run, self._last = max(self.longest_run, runs.max()), runs[-1], piece[-1]
+        if (low := piece.min()) < self.low:
+            self.low, self.held_low = low, 0
+        if (high := piece.max()) > self.high:
+            self.high, self.held_high = high, 0
+        repeated = piece[held]
+        self.held_low += int(np.count_nonzero(repeated == self.low))
+        self.held_high += int(np.count_nonzero(repeated == self.high))
+        self._moments.append((len(piece), piece.mean(dtype=np.float64), piece.var()))
+
+    @property
+    def sd(self) -> float:
+        lengths, means, variances = np.array(self._moments).T
+        between = (means - np.average(means, weights=lengths)) ** 2
+        return float(np.float32(math.sqrt(np.average(variances + between, weights=lengths))))
+
+
+def describe(signals: Recording | Stream, content: str, warnings: list[str]) -> Survey:
+    stream = as_stream(signals)
+    recording = stream.outline
+    tallies = [_Tally() for _ in recording.channels]
+    for block in stream.blocks():
+        for tally, row in zip(tallies, block):
+            tally.add(row)
+    flat, partly_flat, clipped, spreads, live = [], [], [], [], []
+    for index, (name, tally) in enumerate(zip(recording.channels, tallies)):
+        if tally.low == tally.high:
             flat.append(name)
             continue
-        held = row[1:] == row[:-1]
-        if np.diff(np.flatnonzero(np.r_[True, ~held, True])).max() >= _FLAT_SECONDS * recording.sfreq:
+        if tally.longest_run >= _FLAT_SECONDS * recording.sfreq:
             partly_flat.append(name)
-        if np.count_nonzero(held & ((row[1:] == low) | (row[1:] == high))) > _CLIPPED_SHARE * len(row):
+        if tally.held_low + tally.held_high > _CLIPPED_SHARE * stream.length:
             clipped.append(name)
-        spreads.append(float(row.std()))
-        marks.append(_marks(row[:_MARKED_SAMPLES]))
+        spreads.append(tally.sd)
+        live.append(index)
+    marks = [_marks(row) for row in _beginnings(stream, live)]
     names, counts = np.unique([event.name for event in recording.events], return_counts=True)
     return Survey(
         content=content,
@@ -89,9 +127,16 @@ def describe(recording: Recording, content: str, warnings: list[str]) -> Survey:
         reference=recording.reference,
         left_out=recording.left_out,
         header=recording.header,
-        fingerprint=fingerprint(recording),
-        acquisition=acquisition_of(recording),
+        fingerprint=fingerprint(stream),
+        acquisition=acquisition_of(stream),
     )
+
+
+def _beginnings(stream: Stream, channels: list[int]) -> Iterator[np.ndarray]:
+    """The samples of each channel that are marked. A few channels are held at a time."""
+    for first in range(0, len(channels), _CHANNELS_AT_ONCE):
+        rows = channels[first : first + _CHANNELS_AT_ONCE]
+        yield from np.concatenate([block[rows] for block in stream.blocks(0, _MARKED_SAMPLES)], 1)
 
 
 def _marks(row: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import torch
-from scipy import fft, signal
+from scipy import fft
 from torch import Tensor
 
 from eegnet.dsp.execution import by_signals
@@ -14,6 +14,8 @@ _HAMMING_TRANSITION = 3.3  # taps = this many samples per transition width, for 
 
 
 def _windowed_sinc(cutoff: float, width: float, sfreq: float) -> np.ndarray:
+    from scipy import signal  # slow to import, and a run on cached signals filters nothing
+
     taps = int(np.ceil(_HAMMING_TRANSITION * sfreq / width)) | 1
     return signal.firwin(taps, cutoff, fs=sfreq)
 
@@ -59,15 +61,30 @@ def apply_fir(x: Tensor, taps: np.ndarray) -> Tensor:
     return by_signals(convolve, x, 8 * (n + size))
 
 
-def resample(x: np.ndarray, old: float, new: float) -> np.ndarray:
-    """Polyphase resampling with an anti-aliasing filter, one signal at a time to bound memory."""
-    step = Fraction(new / old).limit_denominator(20_000)
-    if step == 1:
+def rate_ratio(old: float, new: float) -> tuple[int, int]:
+    """So many new samples for so many old ones."""
+    return Fraction(new / old).limit_denominator(20_000).as_integer_ratio()
+
+
+def resampling_reach(up: int, down: int) -> int:
+    """How many old samples on either side shape a new one: half of `resample_poly`'s filter, rounded up."""
+    return 10 * max(up, down) // up + 2
+
+
+def resample(x: np.ndarray, old: float, new: float, means: np.ndarray | None = None) -> np.ndarray:
+    """Polyphase resampling with an anti-aliasing filter, one signal at a time to bound memory.
+
+    Each signal's mean is taken out meanwhile. Where x is a piece of longer signals, `means` are theirs.
+    """
+    from scipy import signal
+
+    up, down = rate_ratio(old, new)
+    if up == down:
         return x
     rows = x.reshape(-1, x.shape[-1])
-    out = np.empty((len(rows), -(-x.shape[-1] * step.numerator // step.denominator)), x.dtype)
-    for row, target in zip(rows, out):
-        offset = row.mean(dtype=np.float64).astype(x.dtype)
+    out = np.empty((len(rows), -(-x.shape[-1] * up // down)), x.dtype)
+    for index, (row, target) in enumerate(zip(rows, out)):
+        offset = (row.mean(dtype=np.float64) if means is None else means[index]).astype(x.dtype)
         edge = "symmetric" if len(row) > 1 else "constant"
-        target[:] = signal.resample_poly(row - offset, step.numerator, step.denominator, padtype=edge) + offset
+        target[:] = signal.resample_poly(row - offset, up, down, padtype=edge) + offset
     return out.reshape(*x.shape[:-1], -1)

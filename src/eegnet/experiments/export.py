@@ -1,11 +1,16 @@
 """A table of features for each window or each subject."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from eegnet.data.cache import Cache
 from eegnet.data.cohort import OpenCohort
-from eegnet.data.study import prepare
+from eegnet.data.preparation import StoredInputs
+from eegnet.data.study import Study, prepare
 from eegnet.errors import require
 from eegnet.experiments.settings import Settings
 from eegnet.experiments.watcher import NOBODY, Watcher
@@ -20,21 +25,56 @@ def check(settings: Settings) -> None:
     )
 
 
-def export(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY) -> pd.DataFrame:
-    """The features are the columns; the index says whose they are."""
+@dataclass(frozen=True)
+class Table:
+    """Its rows come in parts, read from the cache one by one. Each begins with the columns that say whose it is."""
+
+    shape: tuple[int, int]  # rows, features
+    parts: Iterator[pd.DataFrame]
+
+
+def export(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY) -> Table:
     device = Engine(settings.trainer).device
-    study = prepare(cohort, settings.recipe, Cache(settings.cache_dir), False, device, watcher.progress)
-    data, values = study.data, study.data.inputs.columns.numpy()
+    # A study holds all its features in memory, so this one only places and labels the windows.
+    bare = replace(settings.recipe, features={})
+    study = prepare(cohort, bare, Cache(settings.cache_dir), False, device, watcher.progress)
+    recordings = [recording.with_features(settings.recipe.features) for recording in study.windowed]
+    stored = StoredInputs(recordings, False, device, watcher.progress)
+    data, names = study.data, [column.name for column in stored.layout.columns]
+    positions = _positions(study)
     keys = pd.DataFrame(
         {"subject": np.array(study.subjects)[data.subjects], "label": np.array(study.classes)[data.labels]}
     )
+
+    def values_of(windows: np.ndarray) -> np.ndarray:
+        return stored.take(positions[windows]).columns.numpy()
+
+    def frame(whose: pd.DataFrame, values: np.ndarray) -> pd.DataFrame:
+        return pd.concat([whose.reset_index(drop=True), pd.DataFrame(values, columns=names)], axis=1)
+
     if settings.export.per == "subject":
-        keys = keys.iloc[data.first_of_units()].assign(n_windows=np.bincount(data.units))
-        values = data.by_unit(values)
-    else:
-        keys = keys.assign(file=np.array(study.files)[data.recordings], onset=study.onsets)
-        if settings.events.used:
-            keys = keys.assign(event=study.events)
-        order = np.argsort(keys["file"].to_numpy(), kind="stable")
-        keys, values = keys.iloc[order], values[order]
-    return pd.DataFrame(values, pd.MultiIndex.from_frame(keys), [column.name for column in study.layout.columns])
+        units, shares = data.units, data.shares()
+        keys = keys.iloc[data.first_of_units()].assign(n_windows=np.bincount(units))
+        weights = sparse.csc_array((shares, (units, np.arange(len(data)))))
+        means = np.zeros((len(keys), len(names)))
+        for part in stored.in_parts(np.arange(len(data))):
+            means += weights[:, part] @ values_of(part)
+        return Table(means.shape, iter([frame(keys, means.astype(np.float32))]))
+    keys = keys.assign(file=np.array(study.files)[data.recordings], onset=study.onsets)
+    if settings.events.used:
+        keys = keys.assign(event=study.events)
+    order = np.argsort(keys["file"].to_numpy(), kind="stable")
+    parts = (frame(keys.iloc[part], values_of(part)) for part in stored.in_parts(order))
+    return Table((len(keys), len(names)), parts)
+
+
+def _positions(study: Study) -> np.ndarray:
+    """Where each of the study's windows stands among all of its recordings', some of which have no label."""
+    every = [
+        (number, start, event)
+        for number, recording in enumerate(study.windowed)
+        for start, event in zip(recording.plan["starts"], recording.plan["events"])
+    ]
+    position = {window: index for index, window in enumerate(every)}
+    starts = np.rint(study.onsets * study.layout.sfreq).astype(int)
+    return np.array([position[window] for window in zip(study.data.recordings, starts, study.events)])

@@ -168,7 +168,9 @@ def spatial_centroid(w: Windows, segment: float = 2.0) -> Block:
     """Centre of gravity of band amplitude on the scalp (review, ref. 56): to the right and front, 1 at the rim."""
     places = {channel: position(channel, w.channels) for channel in w.channels}
     unplaced = [channel for channel, place in places.items() if place is None]
-    require(not unplaced, f"spatial_centroid needs channels whose positions are known, and cannot place {listed(unplaced)}.")
+    require(
+        not unplaced, f"spatial_centroid needs channels whose positions are known, and cannot place {listed(unplaced)}."
+    )
     amplitude = _band_power(w, segment).sqrt()
     grid = as_constant(amplitude, tuple(tuple(place.tolist()) for place in places.values() if place is not None))
     return Block(ratio(grid.mT @ amplitude, amplitude.sum(1, keepdim=True)), list(w.bands), ["right", "front"])

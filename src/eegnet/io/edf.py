@@ -2,7 +2,7 @@
 
 import re
 import statistics
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime, time
 from pathlib import Path
 
@@ -12,13 +12,15 @@ import pyedflib
 
 from eegnet.errors import require
 from eegnet.io.channels import standard_name
-from eegnet.io.edf_header import Header, decode, read_header
+from eegnet.io.edf_header import Header, Signal, decode, read_header
+from eegnet.io.edf_records import digital_stretch
 from eegnet.io.facts import header_of
 from eegnet.io.source import Event, Source, trigger_events
 
 Decoder = Callable[[int], np.ndarray]  # index in the header -> digital values
 
 _BATCH_BYTES = 32 << 20
+_STATUS_SAMPLES = 1 << 20
 _NEW_EPOCH = 1 << 16  # BioSemi raises this bit of the status channel when saving resumes after a pause
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15(\d+(?:[.,]\d*)?))?\x14([^\x00]*)")
 
@@ -35,24 +37,20 @@ def open_edf(path: Path) -> Source:
         return tolerant(index) if strict is not tolerant and (values.min() <= low or values.max() >= high) else values
 
     def samples(position: int) -> np.ndarray:
-        signal = header.signals[ordinary[position]]
-        (low, high), (digital_low, digital_high) = signal.physical, signal.digital
-        require(
-            np.isfinite([low, high, digital_low, digital_high]).all() and digital_low != digital_high,
-            f"cannot calibrate channel {signal.label!r}: its physical or digital range is missing or empty. "
-            "Export the file again, or leave the channel out with data.channels.",
-        )
-        return (digital(ordinary[position]) - digital_low) * ((high - low) / (digital_high - digital_low)) + low
+        return _calibrated(digital(ordinary[position]), header.signals[ordinary[position]])
+
+    def stretch(positions: Sequence[int], start: int, stop: int) -> Iterator[np.ndarray]:
+        indices = [ordinary[position] for position in positions]
+        for index, values in zip(indices, digital_stretch(path, header, indices, start, stop)):
+            yield _calibrated(values, header.signals[index])
 
     signals = [header.signals[i] for i in ordinary]
     rates = [round(signal.per_record / header.record_seconds, 9) for signal in signals]
     events, gaps = _annotations(path, header, max(rates))
     for index, signal, rate in zip(ordinary, signals, rates):
-        if signal.label.lower() == "status":  # the upper byte holds amplifier flags, not triggers
-            status = digital(index).astype(np.int32)
-            events += trigger_events(status & 0xFFFF, rate)
-            if header.bytes_per_sample == 3:
-                gaps += [event.onset for event in trigger_events(status & _NEW_EPOCH, rate)]
+        if signal.label.lower() == "status":
+            triggers, pauses = _status(path, header, index, rate)
+            events, gaps = events + triggers, gaps + pauses
     return Source(
         labels=[signal.label for signal in signals],
         rates=rates,
@@ -64,7 +62,30 @@ def open_edf(path: Path) -> Source:
         warnings=[header.problem] if header.problem else [],
         close=close,
         header=_facts(header),
+        stretch=stretch,
     )
+
+
+def _calibrated(digital: np.ndarray, signal: Signal) -> np.ndarray:
+    (low, high), (digital_low, digital_high) = signal.physical, signal.digital
+    require(
+        np.isfinite([low, high, digital_low, digital_high]).all() and digital_low != digital_high,
+        f"cannot calibrate channel {signal.label!r}: its physical or digital range is missing or empty. "
+        "Export the file again, or leave the channel out with data.channels.",
+    )
+    return (digital - digital_low) * ((high - low) / (digital_high - digital_low)) + low
+
+
+def _status(path: Path, header: Header, index: int, rate: float) -> tuple[list[Event], list[float]]:
+    """The triggers and pauses in a status channel, whose upper byte holds amplifier flags."""
+    length, triggers, pauses = header.records * header.signals[index].per_record, [], []
+    for start in range(0, length, _STATUS_SAMPLES):
+        first = max(0, start - 1)  # a step at the start of a piece shows only against the sample before
+        (status,) = digital_stretch(path, header, [index], first, min(start + _STATUS_SAMPLES, length))
+        triggers += trigger_events(status & 0xFFFF, rate, first)
+        if header.bytes_per_sample == 3:
+            pauses += [event.onset for event in trigger_events(status & _NEW_EPOCH, rate, first)]
+    return triggers, pauses
 
 
 def _facts(header: Header) -> dict[str, str]:

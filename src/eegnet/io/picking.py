@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from eegnet.io.facts import reference_name
 from eegnet.io.source import CONVENTIONAL_UNIT, Source
 from eegnet.io.units import microvolts_in
 
+_MOST_PIECES_JUDGED = 16  # of a long signal: hours of it
 _FEWEST_IN_A_SERIES = 4
 _FEWEST_IN_A_NET = 8
 _NET_REFERENCE = re.compile(r"v?ref|vertex", re.IGNORECASE)
@@ -155,7 +157,7 @@ def _misbehaving(source: Source, candidates: list[int], standard: list[str | Non
     for i in candidates:
         if standard[i] or i in source.eeg:
             continue
-        values = source.samples(i)
+        values = np.concatenate(list(source.pieces(i, _MOST_PIECES_JUDGED)))
         if kind := sensors.kind_by_behaviour(values, microvolts_in(source.units[i]) is not None):
             reasons[i] = kind
         elif source.units[i] == CONVENTIONAL_UNIT and values.min() == values.max():
@@ -169,6 +171,7 @@ def _distinct(source: Source, indices: list[int]) -> list[int]:
     """The first alone where all hold the same signal."""
     for other in indices[1:]:
         same_unit = source.units[other] == source.units[indices[0]]
-        if not (same_unit and np.array_equal(source.samples(other), source.samples(indices[0]), equal_nan=True)):
+        pairs = zip_longest(source.pieces(other), source.pieces(indices[0]), fillvalue=np.empty(0))
+        if not (same_unit and all(np.array_equal(one, another, equal_nan=True) for one, another in pairs)):
             return indices
     return indices[:1]

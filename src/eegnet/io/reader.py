@@ -2,19 +2,21 @@
 
 import os
 import re
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from eegnet.errors import EEGNetError, listed, require, unknown, warn
-from eegnet.io import bids, formats, limits, picking
+from eegnet.io import bids, formats, limits, picking, stream
 from eegnet.io.annotation_files import annotation_files, events_beside
 from eegnet.io.recording import Recording
 from eegnet.io.source import CONVENTIONAL_UNIT, Event, Source, is_bad, is_gap
+from eegnet.io.stream import Stream, shape_only
 from eegnet.io.units import microvolts_in
 
 
@@ -31,29 +33,60 @@ def read(
     `sfreq` and `unit` apply where the file states none. `references` are further channels, kept apart from the data.
     """
     path = Path(path).expanduser()
+    with _opened(path, sfreq, unit) as source:
+        recording = from_source(source, [channels] if isinstance(channels, str) else channels, references, unit)
+    for message in source.warnings:
+        warn(f"{path.name}: {message}.")
+    return recording
+
+
+def read_or_stream(
+    path: Path, channels: Sequence[str] | None, sfreq: float | None, unit: str | None
+) -> Recording | Stream:
+    """As `read`, but a long recording stays in its file if its format allows that and its channels share a rate."""
+    with _opened(path, sfreq, unit) as source:
+        picked = picking.pick(source, channels)
+        outline = _outline(source, picked, [], unit)
+        is_long = outline.data.numel() > stream.MOST_VALUES_HELD
+        if is_long and source.stretch and all(source.rates[i] == outline.sfreq for i in picked.signals):
+            found: Recording | Stream = Stream(outline, partial(_stretch, path, source, picked, unit))
+        else:
+            found = _filled(outline, source, picked.terms, (), unit)
+    for message in source.warnings:
+        warn(f"{path.name}: {message}.")
+    return found
+
+
+@contextmanager
+def _opened(path: Path, sfreq: float | None, unit: str | None) -> Iterator[Source]:
     require(sfreq is None or sfreq > 0, f"The sampling rate must be above 0 Hz, not {sfreq}.")
     if unit is not None and microvolts_in(unit) is None:
         raise unknown("unit", unit, ["uV", "mV", "V", "nV"])
-    try:
+    with _naming(path):
         check_present(path)
         with closing(formats.open_source(path, sfreq)) as source:
             source.events += [event for event in events_beside(path, source.warnings) if event not in source.events]
             bids.apply_sidecars(source, path, unit_given=unit is not None)
-            recording = from_source(source, [channels] if isinstance(channels, str) else channels, references, unit)
+            yield source
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except EEGNetError as error:
         raise EEGNetError(f"{path} {error}") from None
     except OSError as error:
         raise EEGNetError(f"{path} cannot be read: {error.strerror or error}.") from None
-    for message in source.warnings:
-        warn(f"{path.name}: {message}.")
-    return recording
 
 
 def from_source(
     source: Source, channels: Sequence[str] | None = None, references: Sequence[str] = (), unit: str | None = None
 ) -> Recording:
     """As `read`, for signals that are not in a file. Doubts are added to `source.warnings`."""
-    return _without_missing(_assemble(source, channels, references, unit), source.warnings)
+    picked = picking.pick(source, channels)
+    extra = _for_cleaning(source, references)
+    return _filled(_outline(source, picked, extra, unit), source, picked.terms + extra, references, unit)
 
 
 def files_of(path: Path) -> list[Path]:
@@ -79,10 +112,9 @@ def check_present(path: Path) -> None:
     require(not re.match(rb"(\.\./)*(\.git)?/annex/objects/", start), annex)
 
 
-def _assemble(source: Source, channels: Sequence[str] | None, references: Sequence[str], unit: str | None) -> Recording:
-    picked = picking.pick(source, channels)
+def _outline(source: Source, picked: picking.Picked, extra: list[picking.Terms], unit: str | None) -> Recording:
+    """All of the recording but its samples."""
     rate = max(source.rates[i] for i in picked.signals)
-    extra = _for_cleaning(source, references)
     rows = picked.terms + extra
     limits.check(rate, limits.SAMPLING_RATE, "samples a second")
     n = round(source.seconds * rate)
@@ -91,30 +123,55 @@ def _assemble(source: Source, channels: Sequence[str] | None, references: Sequen
     )
     gaps = {*source.gaps, *(event.onset for event in source.events if is_gap(event.name))}
     breaks = sorted({round(gap * rate) for gap in gaps if 0 < round(gap * rate) < n})
-
-    def microvolts(index: int, sign: int) -> np.ndarray:
-        scale = microvolts_in(source.units[index]) or microvolts_in(unit or "uV") or 1.0
-        return _at_rate(source.samples(index), source.rates[index], rate, breaks, n) * (sign * scale)
-
-    data = np.empty((len(rows), n), np.float32)
-    for row, (first, *others) in zip(data, rows):
-        with np.errstate(over="ignore", invalid="ignore"):
-            row[:] = sum((microvolts(*term) for term in others), start=microvolts(*first))
     source.warnings += _doubts(source, picked.signals, rate, unit)
-    tensor, count = torch.from_numpy(data), len(picked.names)
     for_cleaning = {source.labels[index] for terms in extra for index, _ in terms}
     return Recording(
-        data=tensor[:count],
+        data=shape_only(len(picked.names), n),
         sfreq=rate,
         channels=picked.names,
         events=sorted(_instant_if_brief(event, rate) for event in source.events if not is_gap(event.name)),
         breaks=breaks,
-        references=dict(zip(references, tensor[count:])),
         reference=picking.reference_of(source, picked),
         header=dict(source.header),
         left_out={label: why for label, why in picked.left_out.items() if label not in for_cleaning},
         bad=[name for name, terms in zip(picked.names, picked.terms) if any(i in source.bad for i, _ in terms)],
     )
+
+
+def _filled(
+    outline: Recording, source: Source, rows: list[picking.Terms], references: Sequence[str], unit: str | None
+) -> Recording:
+    count, n = outline.data.shape
+
+    def samples(index: int) -> np.ndarray:
+        return _at_rate(source.samples(index), source.rates[index], outline.sfreq, outline.breaks, n)
+
+    data = torch.from_numpy(_in_microvolts(source, rows, unit, samples, n))
+    recording = replace(outline, data=data[:count], references=dict(zip(references, data[count:])))
+    return _without_missing(recording, source.warnings)
+
+
+def _stretch(path: Path, source: Source, picked: picking.Picked, unit: str | None, start: int, stop: int) -> np.ndarray:
+    assert source.stretch is not None
+    with _naming(path):
+        signals = dict(zip(picked.signals, source.stretch(picked.signals, start, stop)))
+        data = _in_microvolts(source, picked.terms, unit, signals.__getitem__, stop - start)
+        require(np.isfinite(data).all(), "has values too large to be EEG. Check the ranges and units in its header.")
+    return data
+
+
+def _in_microvolts(
+    source: Source, rows: list[picking.Terms], unit: str | None, samples: Callable[[int], np.ndarray], n: int
+) -> np.ndarray:
+    def microvolts(index: int, sign: int) -> np.ndarray:
+        scale = microvolts_in(source.units[index]) or microvolts_in(unit or "uV") or 1.0
+        return samples(index) * (sign * scale)
+
+    data = np.empty((len(rows), n), np.float32)
+    for row, (first, *others) in zip(data, rows):
+        with np.errstate(over="ignore", invalid="ignore"):
+            row[:] = sum((microvolts(*term) for term in others), start=microvolts(*first))
+    return data
 
 
 def _for_cleaning(source: Source, references: Sequence[str]) -> list[picking.Terms]:

@@ -1,13 +1,14 @@
 """What every format hands to the reader: a description of its signals, and a way to fetch one."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 CONVENTIONAL_UNIT = "(uV)"  # for formats that have no place for a unit
+_PIECE_SAMPLES = 1 << 18
 _GAP = re.compile(r"((bad|edge) )?boundary|new segment/?", re.IGNORECASE)
 _BAD = re.compile(r"(?i:bad)([^a-z].*)?")
 
@@ -37,6 +38,18 @@ class Source:
     aliases: dict[str, str] = field(default_factory=dict)  # other names that can be asked for -> label
     reference: str | None = None  # where stated apart from the labels
     header: dict[str, str] = field(default_factory=dict)
+    # Where the format allows it: (signals of one rate, start, stop) -> each one's values. It outlives `close`.
+    stretch: Callable[[Sequence[int], int, int], Iterator[np.ndarray]] | None = None
+
+    def pieces(self, index: int, most: int | None = None) -> Iterator[np.ndarray]:
+        """One signal, in pieces if it is long. With `most`, only that many, spread evenly over it."""
+        length = round(self.seconds * self.rates[index])
+        if self.stretch is None or length <= _PIECE_SAMPLES:
+            yield self.samples(index)
+            return
+        starts = range(0, length, _PIECE_SAMPLES)
+        for start in starts[:: -(-len(starts) // (most or len(starts)))]:
+            yield from self.stretch([index], start, min(start + _PIECE_SAMPLES, length))
 
 
 def is_gap(event_name: str) -> bool:
@@ -47,7 +60,7 @@ def is_bad(event_name: str) -> bool:
     return _BAD.fullmatch(event_name) is not None
 
 
-def trigger_events(codes: np.ndarray, sfreq: float) -> list[Event]:
-    """An event wherever a trigger channel steps to a code other than 0."""
+def trigger_events(codes: np.ndarray, sfreq: float, first: int = 0) -> list[Event]:
+    """An event wherever a trigger channel steps to a code other than 0. `codes` begin at sample `first`."""
     steps = np.flatnonzero((np.diff(codes, prepend=codes[:1]) != 0) & (codes != 0))
-    return [Event(step / sfreq, 0.0, f"{codes[step]:g}") for step in steps.tolist()]
+    return [Event((first + step) / sfreq, 0.0, f"{codes[step]:g}") for step in steps.tolist()]

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import pandas as pd
-
 from eegnet.data.cohort import OpenCohort
 from eegnet.data.memory import Cohort
 from eegnet.errors import listed, noted_warnings, require
@@ -21,7 +19,7 @@ from eegnet.report.denoising import add_before_and_after, add_ranking, ranking_l
 from eegnet.report.page import Page
 from eegnet.report.wording import SYNTHETIC
 from eegnet.runs.output import Kept, claim
-from eegnet.runs.tables import write_csv, write_frame
+from eegnet.runs.tables import write_csv, write_parts
 from eegnet.runs.writing import write_report, write_tables
 
 _SHOWN_SECONDS = 30
@@ -43,11 +41,11 @@ def run_analysis(settings: Settings, watcher: Watcher, given: Cohort | None = No
     return Kept(found, output.folder)
 
 
-def run_export(settings: Settings, watcher: Watcher) -> Kept[pd.DataFrame]:
+def run_export(settings: Settings, watcher: Watcher) -> Kept[export.Table]:
     export.check(settings)
     with claim(settings.output_dir, "features", settings.signature("features")) as output:
         table = export.export(settings, cohort_for("features", settings, None, watcher), watcher)
-        write_frame(output.folder / f"features.{settings.export.format}", table.reset_index())
+        write_parts(output.folder / f"features.{settings.export.format}", table.parts)
         write_text(output.folder / "config.yaml", settings.yaml("features"))
         output.finish()
     return Kept(table, output.folder)
