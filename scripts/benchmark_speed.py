@@ -1,6 +1,6 @@
 """eegnet against the fastest peer on 200 windows x 19 channels x 1,000 samples of real EEG, float32, warm.
 
-python scripts/benchmark_speed.py [--device cuda] [--only welch,emd]
+python scripts/benchmark_speed.py [--device cuda] [--only welch,emd] [--one-thread]
 """
 
 import argparse
@@ -19,7 +19,7 @@ from speed_peers import SFREQ
 
 import eegnet
 from eegnet import features
-from eegnet.dsp import denoising
+from eegnet.dsp import counting, denoising
 from eegnet.models.encoders.eegnet import EEGNet
 from eegnet.preprocess import clean
 
@@ -47,6 +47,48 @@ def together(x: torch.Tensor, measures: Any, **options: Any) -> list[torch.Tenso
 def passband(ours: Any, theirs: Any) -> tuple[Any, Any]:
     """Above the 45 Hz low-pass, both spectra are float32 rounding noise."""
     return ours[..., :46], theirs[..., :46]
+
+
+def spectrogram(x: torch.Tensor) -> torch.Tensor:
+    """With the mirrored ends that flash-eeg adds, so that both make the same frames."""
+    padded = torch.nn.functional.pad(x, (peers.FRAME // 2, peers.FRAME // 2), "reflect")
+    frame, hop = peers.FRAME / SFREQ, 2 * peers.HOP / SFREQ
+    return features.spectrogram(padded, SFREQ, frame=frame, hop=hop, as_map=True, bands=peers.MAP_BANDS)
+
+
+def scalogram(x: torch.Tensor) -> torch.Tensor:
+    return features.scalogram(x, SFREQ, cycles=peers.CYCLES, hop=peers.HOP / SFREQ, as_map=True, bands=peers.MAP_BANDS)
+
+
+def as_our_map(decibels: torch.Tensor, scale: float) -> torch.Tensor:
+    energy = scale * 10 ** (decibels / 10)
+    return (energy + 1e-5 * energy.mean((-2, -1), keepdim=True)).log10()
+
+
+def as_densities(ours: Any, theirs: Any) -> tuple[Any, Any]:
+    return ours, as_our_map(theirs, 2 / (SFREQ * 3 / 8 * peers.FRAME))
+
+
+def away_from_ends(ours: Any, theirs: Any) -> tuple[Any, Any]:
+    """The peer's wavelets wrap around the window, where ours meet zeros. That also moves the floor of our map."""
+    return 10 ** ours[..., 8:-8].cpu(), 10 ** as_our_map(theirs, 1)[..., 8:-8]
+
+
+def wpli_over_bins(x: torch.Tensor) -> torch.Tensor:
+    """flash-eeg's wPLI averages over a band's bins, as no measure of ours does. This is it, from our measures' sums."""
+    z = torch.fft.rfft(x * peers.flash_modules()[2].tapers.to(x.device))
+    per_hertz = round(x.shape[-1] / SFREQ)
+    bands = [z[..., low * per_hertz : high * per_hertz + 1] for low, high in peers.FLASH_BANDS]
+    sums = torch.stack([counting.lag_sums(band) for band in bands], 1)
+    values = sums[..., 1].abs() / sums[..., 2]
+    return values / (values.amax(-1, keepdim=True) + 1e-8)
+
+
+def as_pairs(ours: Any, theirs: Any) -> tuple[Any, Any]:
+    """The peer's image is four matrices, each with one band above its diagonal and another below."""
+    matrices = theirs.reshape(-1, 2, 19, 2, 19).transpose(2, 3).flatten(1, 2)
+    first, second = np.triu_indices(19, 1)
+    return ours, torch.stack([matrices[..., first, second], matrices[..., second, first]], 2).flatten(1, 2)
 
 
 def training_steps(device: str) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
@@ -88,7 +130,10 @@ def cases(device: str) -> dict[str, Case]:
     return {
         "welch": Case("SciPy", 5, lambda x: features.welch_psd(x, SFREQ, 256 / SFREQ), peers.welch, compared=passband),
         "skewness, kurtosis": Case("SciPy", 15, lambda x: together(x, ["skewness", "kurtosis"]), peers.moments),
-        "dwt": Case("PyWavelets, NumPy", 1.5, lambda x: features.dwt(x, level=5), peers.dwt),
+        "dwt": Case("PyWavelets, NumPy", 4, lambda x: features.dwt(x, level=5), peers.dwt),
+        "spectrogram": Case("flash-eeg", 3, spectrogram, peers.spectrogram, compared=as_densities),
+        "scalogram": Case("flash-eeg", 3, scalogram, peers.scalogram, compared=away_from_ends),
+        "wpli over bins": Case("flash-eeg", 3, wpli_over_bins, peers.wpli_image, compared=as_pairs),
         "sample entropy": Case("antropy", 30, features.sample_entropy, peers.sample_entropy),
         "approximate entropy": Case("antropy", 40, features.approximate_entropy, peers.approximate_entropy),
         "permutation entropy": Case("antropy", 5, features.permutation_entropy, peers.permutation_entropy),
@@ -117,20 +162,22 @@ def cases(device: str) -> dict[str, Case]:
     }
 
 
-def seconds_of(work: Callable[[], Any]) -> float:
-    started = time.perf_counter()
+def seconds_of(work: Callable[[], Any], clock: Callable[[], float]) -> float:
+    started = clock()
     work()
     if torch.cuda.is_available():
         torch.cuda.synchronize()
-    return time.perf_counter() - started
+    return clock() - started
 
 
-def median_seconds(works: list[Callable[[], Any]], firsts: list[float]) -> list[float]:
-    """The two take turns, so that a noisy machine slows both. Work of over three seconds keeps its one time."""
-    times = [[first] if first > 3 else [] for first in firsts]
+def median_seconds(works: list[Callable[[], Any]], firsts: list[float], clock: Callable[[], float]) -> list[float]:
+    """The two take turns, so that a noisy machine slows both. Work of over three seconds is timed once."""
+    times: list[list[float]] = [[] for _ in works]
     for _ in range(5):
         for work, first, own in zip(works, firsts, times):
-            own += [seconds_of(work) for _ in range(0 if first > 3 else max(1, min(10, int(0.3 / first))))]
+            own += [
+                seconds_of(work, clock) for _ in range(int(not own) if first > 3 else max(1, min(10, int(0.3 / first))))
+            ]
     return [statistics.median(own) for own in times]
 
 
@@ -148,9 +195,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--only", default="", help="parts of the cases' names, separated by commas")
+    parser.add_argument("--one-thread", action="store_true", help="count CPU seconds, which a busy machine moves less")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    torch.set_num_threads(2)
+    torch.set_num_threads(1 if arguments.one_thread else 2)
+    clock = time.process_time if arguments.one_thread else time.perf_counter
     device, windows, disagreeing = arguments.device, real_windows(), []
     header("work", "peer", "peer's time", "our time", "ratio", "target", "values that agree", "peak MB, peer / ours")
     for name, case in cases(device).items():
@@ -165,7 +214,7 @@ def main() -> None:
         (theirs, ours), firsts, (their_peak, our_peak) = zip(*map(with_peak_memory, works))
         if device != "cpu":
             our_peak = torch.cuda.max_memory_allocated() / 2**20
-        seconds = median_seconds(works, list(firsts))
+        seconds = median_seconds(works, list(firsts), clock)
         share, ratio = agreement(*case.compared(ours, theirs), case.tolerance), seconds[0] / seconds[1]
         disagreeing += [name] if share < 0.98 else []
         times = [f"{1000 * s:,.1f} ms" for s in seconds]

@@ -1,11 +1,14 @@
 """The peers of benchmark_speed.py, each called in its fastest way. x is (windows, channels, samples)."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import antropy
 import numpy as np
 import pywt
+import torch
+from flash_eeg import transforms as flash
 from mne_connectivity import spectral_connectivity_epochs
 from mne_features.bivariate import compute_phase_lock_val
 from mne_features.feature_extraction import extract_features
@@ -14,6 +17,9 @@ from scipy import signal, stats
 
 SFREQ, MODES, PATCH, SEARCH, BANDWIDTH = 250.0, 5, 10, 50, 5.0
 BANDS = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+FRAME, HOP, CYCLES = 256, 32, 5.0
+MAP_BANDS = {"all": (4, 45)}  # from 4 Hz, where removing the mean and the ends of the window matter little
+FLASH_BANDS = [(1, 4), (4, 8), (8, 13), (13, 30), (30, 60), (60, 100), (1, 40), (1, 100)]
 SHARED: dict[str, Any] = {  # their name -> ours; their spect_slope fails on NumPy 2.4
     "mean": "mean",
     "variance": "variance",
@@ -102,6 +108,33 @@ def connectivity(x: np.ndarray) -> list[np.ndarray]:
         results.append([found[0].get_data() ** 2, found[1].get_data(), found[2].get_data()])
     by_band = [np.array(results)[..., low - 4 : high - 4].mean(-1) for low, high in BANDS.values()]
     return list(np.stack(by_band, -1).swapaxes(0, 1))
+
+
+def in_batches(transform: Callable[[torch.Tensor], torch.Tensor], x: np.ndarray, size: int) -> torch.Tensor:
+    """On the CPU, flash-eeg is much faster on batches that stay in the cache."""
+    return torch.cat([transform(batch) for batch in torch.from_numpy(x).split(size)])
+
+
+@cache
+def flash_modules() -> tuple[Any, Any, Any]:
+    """Set to the frames, wavelets and taper that our side uses."""
+    stft = flash.SpectrogramSTFT(SFREQ, FRAME, 2 * HOP, *MAP_BANDS["all"], device="cpu")
+    centres = torch.arange(*MAP_BANDS["all"])[:, None]
+    morlet = flash.SpectrogramMorlet(SFREQ, n_freqs=len(centres), n_samples=1000, decim=HOP, device="cpu")
+    morlet.wavelets_rfft = torch.exp(-0.5 * ((torch.fft.rfftfreq(1000, 1 / SFREQ) - centres) * CYCLES / centres) ** 2)
+    return stft, morlet, flash.ConnectivityWPLI(SFREQ, 19, 1000, 1000, num_tapers=1, target_size=2 * 19, device="cpu")
+
+
+def spectrogram(x: np.ndarray) -> torch.Tensor:
+    return in_batches(lambda batch: flash_modules()[0](batch, "raw"), x, 8)
+
+
+def scalogram(x: np.ndarray) -> torch.Tensor:
+    return in_batches(lambda batch: flash_modules()[1](batch, "raw"), x, 1)
+
+
+def wpli_image(x: np.ndarray) -> torch.Tensor:
+    return in_batches(flash_modules()[2], x, 2)
 
 
 def emd(x: np.ndarray) -> np.ndarray:

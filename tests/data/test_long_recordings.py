@@ -81,7 +81,7 @@ def test_a_trigger_at_the_edge_of_a_piece_counts_once(rng, monkeypatch):
 def test_long_channels_are_judged_and_compared_in_pieces(rng, monkeypatch):
     eeg, clock = rng.normal(0, 20, 2560), np.linspace(-400, 400, 2560)
     monkeypatch.setattr(source, "_PIECE_SAMPLES", 100)
-    assert "only rises" in eegnet.read(write_edf("x.edf", [eeg, clock], ["Cz", "K"])).left_out["K"]
+    assert "only rises" in eegnet.read(write_edf("x.edf", [eeg, clock], ["ch1", "ch2"])).left_out["ch2"]
     assert eegnet.read(write_edf("same.edf", [eeg, eeg], ["Cz", "Cz"]), ["Cz"]).channels == ["Cz"]
     with pytest.raises(EEGNetError, match="Cz"):
         eegnet.read(write_edf("differs.edf", [eeg, np.r_[eeg[:-1], 400]], ["Cz", "Cz"]), ["Cz"])

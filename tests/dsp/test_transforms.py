@@ -29,6 +29,19 @@ def test_wavedec_equals_pywavelets_on_both_paths_and_inverts(rng, wavelet, n):
     assert_allclose(wavelets.waverec(compiled, wavelet)[:, :n], x, atol=1e-7)
 
 
+@pytest.mark.parametrize("wavelet", ["haar", "db2", "db5", "bior2.4"])
+@pytest.mark.parametrize("n", [144, 301])
+def test_band_summaries_equal_pywavelets_on_both_paths(rng, wavelet, n):
+    x = pink(rng, 3, n) + 40
+    x[1, 70] = np.nan  # must show in its own signal, and in no other
+    bands = pywt.wavedec(x, wavelet, level=4)
+    expected = np.stack([np.stack([c.min(1), c.max(1), c.mean(1), c.var(1)], 1) for c in bands], 1)
+    assert_allclose(wavelets.band_summaries(torch.tensor(x), wavelet, 4), expected, atol=1e-8)
+    with torch_only():
+        assert_allclose(wavelets.band_summaries(torch.tensor(x), wavelet, 4), expected, atol=1e-8)
+    assert wavelets.band_lengths(n, wavelet, 4) == tuple(c.shape[1] for c in bands)
+
+
 @pytest.mark.parametrize("n", [50, 1000, 200_000])
 def test_fir_equals_direct_convolution_of_the_mirrored_signal(rng, n):
     x, taps = pink(rng, n) + 100, filters.bandpass_taps(128, 1, 30)
@@ -47,6 +60,8 @@ def test_stft_equals_scipy(rng):
     x = pink(rng, 400)
     expected = signal.spectrogram(x, 100, "hann", 100, 75)[2]
     assert_allclose(timefrequency.stft_power(torch.tensor(x), 100, 100, 25), expected, rtol=1e-8)
+    with torch_only():
+        assert_allclose(timefrequency.stft_power(torch.tensor(x), 100, 100, 25, slice(1, 9)), expected[1:9], rtol=1e-8)
 
 
 def test_morlet_matches_mne_up_to_scale_and_decimates_exactly(rng):

@@ -6,20 +6,42 @@ from scipy import fft
 from torch import Tensor
 from torch.nn import functional
 
-from eegnet.dsp.execution import by_signals
-from eegnet.dsp.spectra import density_scale, one_sided, segment_spectra
-from eegnet.dsp.tensors import centre, constant, power
+from eegnet.dsp.execution import by_signals, has_kernel, signal_rows
+from eegnet.dsp.spectra import density_scale, hann, one_sided, segment_spectra
+from eegnet.dsp.tensors import centre, constant
+
+_NEGLIGIBLE = 1e-20  # far below rounding; smaller weights would give subnormal products, which are slow
 
 
-def stft_power(x: Tensor, sfreq: float, n: int, hop: int) -> Tensor:
-    """Equal to `scipy.signal.spectrogram` with a Hann window of n samples."""
-    return (power(segment_spectra(x - x[..., :1], n, hop)) * density_scale(x, n, sfreq)).mT
+def stft_power(x: Tensor, sfreq: float, n: int, hop: int, bins: slice = slice(None)) -> Tensor:
+    """Equal to `scipy.signal.spectrogram` with a Hann window of n samples, at the chosen bins."""
+
+    def transform(rows: Tensor) -> Tensor:
+        squares = torch.view_as_real(_frame_spectra(rows, n, hop)[..., bins]).square()
+        return (squares[..., 0] + squares[..., 1]).mul_(density_scale(rows, n, sfreq)[bins])
+
+    return by_signals(transform, x, 2 * x.shape[-1] * max(1, n / hop), cached=True).mT
+
+
+def _frame_spectra(rows: Tensor, n: int, hop: int) -> Tensor:
+    if not has_kernel(rows):
+        return segment_spectra(rows - rows[:, :1], n, hop)
+    from eegnet.dsp.kernels import linear
+
+    frames = rows.new_empty(len(rows), (rows.shape[1] - n) // hop + 1, n)
+    linear.tapered_frames(signal_rows(rows), frames.numpy(), hann(rows, n).numpy(), hop)
+    return torch.fft.rfft(frames)
 
 
 @constant
-def _morlet_responses(size: int, sfreq: float, freqs: tuple[float, ...], cycles: float) -> np.ndarray:
-    centres = np.array(freqs)[:, None]
-    return 2 * np.exp(-0.5 * ((np.fft.fftfreq(size, 1 / sfreq) - centres) * cycles / centres) ** 2)
+def _morlet_responses(frames: int, hop: int, sfreq: float, freqs: tuple[float, ...], cycles: float) -> np.ndarray:
+    """(frames, hop, frequencies): the bins that fall on one another when only every hop-th sample is kept."""
+    centres = np.array(freqs)
+    responses = 2 * np.exp(
+        -0.5 * ((np.fft.fftfreq(frames * hop, 1 / sfreq)[:, None] - centres) * cycles / centres) ** 2
+    )
+    responses[responses < _NEGLIGIBLE] = 0
+    return responses.reshape(hop, frames, -1).swapaxes(0, 1) / hop
 
 
 def morlet(x: Tensor, sfreq: float, freqs: tuple[float, ...], cycles: float, hop: int = 1) -> Tensor:
@@ -29,13 +51,17 @@ def morlet(x: Tensor, sfreq: float, freqs: tuple[float, ...], cycles: float, hop
     frames = fft.next_fast_len(-(-(n + reach) // hop))
 
     def transform(rows: Tensor) -> Tensor:
-        product = torch.fft.fft(centre(rows), frames * hop)[:, None] * _morlet_responses(
-            rows, frames * hop, sfreq, freqs, cycles
-        )
+        spectrum = torch.fft.fft(centre(rows), frames * hop)
+        responses = _morlet_responses(rows, frames, hop, sfreq, freqs, cycles)
+        if hop == 1:
+            return torch.fft.ifft(spectrum[:, None] * responses[:, 0].T.contiguous())[..., :n]
         # Folding the spectrum samples the result in time exactly, at a fraction of the inverse transform's cost.
-        return torch.fft.ifft(product.unflatten(-1, (hop, frames)).mean(-2))[..., : -(-n // hop)]
+        # Weighting and folding together are one real matrix product for each frame.
+        parts = torch.view_as_real(spectrum).unflatten(1, (hop, frames)).permute(2, 0, 3, 1).flatten(1, 2)
+        real, imaginary = (parts @ responses).unflatten(1, (-1, 2)).unbind(2)
+        return torch.fft.ifft(torch.complex(real, imaginary).permute(1, 2, 0))[..., : -(-n // hop)]
 
-    return by_signals(transform, x, 3 * len(freqs) * frames * hop, cached=True)
+    return by_signals(transform, x, 4 * frames * (hop + len(freqs)), cached=True)
 
 
 @constant

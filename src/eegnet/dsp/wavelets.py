@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from eegnet.dsp.execution import has_kernel, run_kernel, signal_rows
+from eegnet.dsp.counting import moments
+from eegnet.dsp.execution import has_kernel, per_signal, run_kernel, signal_rows
 from eegnet.dsp.tensors import constant, mirror
 from eegnet.errors import unknown
 
@@ -52,6 +53,27 @@ def wavedec(x: Tensor, wavelet: str, level: int) -> list[Tensor]:
         approximation, detail = _split(approximation, wavelet)
         details.append(detail)
     return [approximation + offset * 2 ** (level / 2), *reversed(details)]
+
+
+def band_lengths(n: int, wavelet: str, level: int) -> tuple[int, ...]:
+    """Of what `wavedec` returns for n samples."""
+    lengths = [n]
+    for _ in range(level):
+        lengths.append((lengths[-1] + filter_bank(wavelet).shape[1] - 1) // 2)
+    return lengths[-1], *reversed(lengths[1:])
+
+
+def band_summaries(x: Tensor, wavelet: str, level: int) -> Tensor:
+    """(..., level + 1, 4): minimum, maximum, mean and variance of each of `wavedec`'s bands."""
+    if has_kernel(x) and x.shape[-1] >= shortest_signal(wavelet, level):
+        from eegnet.dsp.kernels import linear
+
+        return per_signal(linear.wavelet_summaries, x, (level + 1, 4), _analysis(x, wavelet)[:, 0].numpy())
+    summaries = []
+    for band in wavedec(x, wavelet, level):
+        mean, variance = moments(band).unbind(-1)[:2]
+        summaries.append(torch.stack([band.amin(-1), band.amax(-1), mean, variance], -1))
+    return torch.stack(summaries, -2)
 
 
 def waverec(coefficients: list[Tensor], wavelet: str) -> Tensor:

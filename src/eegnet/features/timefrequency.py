@@ -6,11 +6,10 @@ from functools import partial
 
 import numpy as np
 import torch
-import torchaudio
 from torch import Tensor
 
 from eegnet.dsp import counting, spectra, timefrequency
-from eegnet.dsp.tensors import constant, log10, power, ratio
+from eegnet.dsp.tensors import LOG_FLOOR, constant, log10, power, ratio
 from eegnet.errors import require
 from eegnet.features.registry import Block, measure
 from eegnet.features.spectral import hertz_names
@@ -34,7 +33,8 @@ def _grid(w: Windows) -> tuple[float, ...]:
 def _map_or_summary(w: Windows, energy: Tensor, freqs: tuple[float, ...], as_map: bool, log: bool) -> Block:
     if as_map:
         energy = energy.clamp_min(0)
-        return Block(log10(energy + _MAP_FLOOR * energy.mean((-2, -1), keepdim=True)), hertz_names(freqs))
+        floored = energy.add_(_MAP_FLOOR * energy.mean((-2, -1), keepdim=True)).clamp_min_(LOG_FLOOR)
+        return Block(floored.log10_(), hertz_names(freqs))
     mean, variance = counting.moments(w.by_band(energy.mT, freqs, mean=True).mT).unbind(-1)[:2]
     values = torch.stack([mean, variance.sqrt()], -1).flatten(-2)
     return Block(log10(values) if log else values, [f"{band}.{name}" for band in w.bands for name in ("mean", "sd")])
@@ -45,7 +45,7 @@ def spectrogram(w: Windows, frame: float = 1.0, hop: float = 0.25, log: bool = F
     """STFT power with Hann frames; summarised as each band's mean and SD over time."""
     n = w.segment(frame)
     inside, freqs = w.bins(n, *w.span)
-    energy = timefrequency.stft_power(w.x, w.sfreq, n, _hop(w, hop))[..., inside, :]
+    energy = timefrequency.stft_power(w.x, w.sfreq, n, _hop(w, hop), inside)
     return _map_or_summary(w, energy, tuple(freqs.tolist()), as_map, log)
 
 
@@ -83,12 +83,20 @@ def _without_modes(build: Callable[[], Tensor]) -> np.ndarray:
 
 @constant
 def _mel_filters(n_fft: int, sfreq: float, span: tuple[float, float], filters: int) -> np.ndarray:
+    import torchaudio
+
     top = math.ceil(sfreq / 2)  # torchaudio rounds the rate down to an even number, so scale to one that is
     scaled = [edge * 2 * top / sfreq for edge in span]
     return _without_modes(partial(torchaudio.functional.melscale_fbanks, n_fft // 2 + 1, *scaled, filters, 2 * top))
 
 
-_dct = constant(lambda kept, filters: _without_modes(partial(torchaudio.functional.create_dct, kept, filters, "ortho")))
+@constant
+def _dct(kept: int, filters: int) -> np.ndarray:
+    import torchaudio
+
+    return _without_modes(partial(torchaudio.functional.create_dct, kept, filters, "ortho"))
+
+
 _hamming = constant(lambda n: np.hamming(n + 1)[:-1])
 
 

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 
 import torch
-from torch import Tensor
 
-from eegnet.dsp import counting
-from eegnet.dsp.tensors import log10
-from eegnet.dsp.wavelets import shortest_signal
+from eegnet.dsp.tensors import as_constant, log10
+from eegnet.dsp.wavelets import band_lengths, band_summaries, shortest_signal
 from eegnet.errors import require, unknown
 from eegnet.features.registry import Block, measure
 from eegnet.features.windows import Windows
@@ -32,14 +30,12 @@ def dwt(
     require(level >= 1 and statistics, "dwt needs a level of at least 1, and at least one statistic.")
     for name in set(statistics) - set(_STATISTICS):
         raise unknown("dwt statistic", name, _STATISTICS)
-
-    def summarise(band: Tensor) -> Tensor:
-        mean, variance = counting.moments(band).unbind(-1)[:2]
-        spread = {"sd": variance.sqrt(), "energy": (variance + mean.square()) * band.shape[-1]}
-        values = {name: log10(value) if log else value for name, value in spread.items()}
-        values |= {"min": band.amin(-1), "max": band.amax(-1), "mean": mean}
-        return torch.stack([values[name] for name in statistics], -1)
-
+    w.need(shortest_signal(wavelet, level))
+    low, high, mean, variance = band_summaries(w.x, wavelet, level).unbind(-1)
+    lengths = as_constant(w.x, band_lengths(w.n, wavelet, level))
+    spread = {"sd": variance.sqrt(), "energy": (variance + mean.square()) * lengths}
+    found = {name: log10(value) if log else value for name, value in spread.items()}
+    found |= {"min": low, "max": high, "mean": mean}
+    values = torch.stack([found[name] for name in statistics], -1).flatten(-2)
     names = [f"A{level}", *(f"D{depth}" for depth in range(level, 0, -1))]
-    values = torch.cat([summarise(band) for band in w.wavelet_tree(wavelet, level)], -1)
     return Block(values, [f"{name}.{statistic}" for name in names for statistic in statistics])
