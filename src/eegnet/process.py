@@ -1,5 +1,6 @@
 """The state that a whole process shares: its imports, environment, loggers and random generators."""
 
+import atexit
 import gc
 import logging
 import os
@@ -13,6 +14,7 @@ from types import ModuleType
 
 from eegnet.errors import EEGNetError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _is_ours = False
 
 
@@ -20,6 +22,10 @@ def own_process() -> None:
     """For the command line, which shares its process with nobody."""
     global _is_ours
     _is_ours = True
+    # Libraries import more as they are used, and at the usual threshold that sets off scans of all that is loaded.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)  # or Python scans it all again as it exits
 
 
 def import_large(name: str) -> ModuleType:

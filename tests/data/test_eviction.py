@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from eegnet import EEGNetError
 from eegnet.data import eviction
 from eegnet.data.cache import Cache, end_job
 from eegnet.data.discovery import find_recordings
+from eegnet.data.leases import jobs_held_back
 
 MEGABYTE = np.zeros(250_000, np.float32)
 
@@ -65,6 +67,16 @@ def test_another_process_keeps_its_entries_until_it_is_killed(cli):
         job.kill()
     cli("cache", "--clear")
     assert kept("ab") == ""
+
+
+def test_a_job_that_wants_an_entry_waits_for_a_removal_under_way(folder):
+    earlier_job("a")
+    cache = Cache()
+    with ThreadPoolExecutor(1) as pool, jobs_held_back(folder):
+        wanted = pool.submit(cache.get, "things", "a")
+        assert not wait([wanted], timeout=0.2).done
+        cache.path("things", "a").unlink()
+    assert wanted.result() is None
 
 
 def test_a_job_is_protected_again_after_its_cache_was_deleted(folder):

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegnet.data.leases import guarded, running_jobs
+from eegnet.data.leases import jobs_held_back
 from eegnet.data.public import PUBLIC_SETS
 from eegnet.errors import EEGNetError
 from eegnet.io.files import write_text
@@ -91,8 +91,7 @@ def _remove(folder: Path, items: list[Item], enough: float = float("inf")) -> li
     if not items:
         return []
     removed, freed = [], 0
-    with guarded(folder):
-        jobs = running_jobs(folder)
+    with jobs_held_back(folder) as jobs:
         in_use = set().union(*jobs)
         for item in items:
             if freed >= enough:

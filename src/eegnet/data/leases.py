@@ -10,16 +10,27 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-_FOLDER = ".jobs"
+_FOLDER, _REMOVING = ".jobs", "removing"
 _LIST = re.compile(r"[0-9a-f]{32}\.uses")
 
 
 @contextmanager
-def guarded(cache_folder: Path) -> Iterator[None]:
-    """While one process is in here, no other can start to use an entry or remove one."""
+def _guarded(cache_folder: Path) -> Iterator[None]:
     (cache_folder / _FOLDER).mkdir(parents=True, exist_ok=True)
     with FileLock(cache_folder / _FOLDER / "guard.lock"):
         yield
+
+
+@contextmanager
+def jobs_held_back(cache_folder: Path) -> Iterator[list[set[str]]]:
+    """Yields what each running job uses. Until it ends, none can start to use anything else."""
+    with _guarded(cache_folder):
+        sign = cache_folder / _FOLDER / _REMOVING
+        sign.touch()
+        try:
+            yield _running_jobs(cache_folder)
+        finally:
+            sign.unlink(missing_ok=True)
 
 
 class Lease:
@@ -28,17 +39,26 @@ class Lease:
     def __init__(self, cache_folder: Path) -> None:
         self.cache_folder = cache_folder
         self.list = cache_folder / _FOLDER / f"{uuid.uuid4().hex}.uses"
+        self._sign = cache_folder / _FOLDER / _REMOVING
         self._names: set[str] = set()
         self._lock = FileLock(self.list.with_suffix(".lock"), thread_local=False)
-        with guarded(cache_folder):
+        with _guarded(cache_folder):
             self._lock.acquire()
             self.list.touch()
 
     def add(self, name: str) -> None:
-        if name not in self._names:
-            with guarded(self.cache_folder), self.list.open("a", encoding="utf-8") as file:
-                file.write(f"{name}\n")
-            self._names.add(name)
+        """A lock for each entry would be slow. We write, then look for the sign; a remover puts it up, then reads.
+
+        So either it sees the name, or we wait until it has finished.
+        """
+        if name in self._names:
+            return
+        with self.list.open("a", encoding="utf-8") as file:
+            file.write(f"{name}\n")
+        if self._sign.exists():
+            with _guarded(self.cache_folder):
+                self._sign.unlink(missing_ok=True)  # still there only if the remover was killed
+        self._names.add(name)
 
     def end(self) -> None:
         self._lock.release()
@@ -67,8 +87,8 @@ def end_leases(only_deleted: bool = False) -> None:
             lease.end()
 
 
-def running_jobs(cache_folder: Path) -> list[set[str]]:
-    """What each one uses. It stays true only inside `guarded`. The lists of jobs that were killed are removed."""
+def _running_jobs(cache_folder: Path) -> list[set[str]]:
+    """The lists of jobs that were killed are removed."""
     jobs = []
     for path in (cache_folder / _FOLDER).iterdir():
         if not _LIST.fullmatch(path.name):
