@@ -37,11 +37,14 @@ def _total_power(w: Windows, segment: float) -> Tensor:
 
 
 @measure(rate=True)
-def welch_psd(w: Windows, segment: float = 2.0, fmax: float | None = None, log: bool = False) -> Block:
-    """Power spectral density in uV^2/Hz at each frequency from 0 to `fmax` (Welch 1967)."""
+def welch_psd(
+    w: Windows, segment: float = 2.0, fmax: float | None = None, log: bool = False, fmin: float = 0.0
+) -> Block:
+    """Power spectral density in uV^2/Hz at each frequency from `fmin` to `fmax` (Welch 1967)."""
     require(segment * w.sfreq >= 2, "welch_psd needs a segment of at least 2 samples.")
     n = min(w.n, round(segment * w.sfreq))
-    inside, freqs = w.bins(n, 0, math.inf if fmax is None else fmax + 1e-6)
+    inside, freqs = w.bins(n, fmin, math.inf if fmax is None else fmax + 1e-6)
+    require(len(freqs), "welch_psd has no frequency from fmin to fmax. Widen them.")
     psd = w.psd(n)[..., inside]
     return Block(log10(psd) if log else psd, hertz_names(freqs))
 
