@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy import signal
 from torch import Tensor
 
 from eegnet.dsp import spd, spectra
@@ -26,6 +25,8 @@ class Modes(NamedTuple):
 
 
 def laguerre_functions(count: int, decay: float, lags: int) -> np.ndarray:
+    from scipy import signal
+
     root = math.sqrt(decay)
     functions = [signal.lfilter([math.sqrt(1 - decay)], [1, -root], signal.unit_impulse(lags))]
     for _ in range(count - 1):

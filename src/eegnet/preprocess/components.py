@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from scipy import signal, stats
+from scipy import stats
 
 from eegnet.errors import counted, listed, require
 from eegnet.io.recording import Recording
@@ -48,6 +48,8 @@ def ica(recording: Recording, eyes: bool = True, muscle: bool = True, components
     found = _unmix(seconds.reshape(len(recording.channels), -1), components, seed)
     if found is None:
         return replace(recording, changes=[*recording.changes, "too little signal for ICA"])
+    from scipy import signal
+
     mixing, unmixing = found
     sources = np.tensordot(unmixing, seconds, 1)
     freqs, spectra = signal.periodogram(sources, round(recording.sfreq), "hann")

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from scipy import signal
 
 from eegnet.dsp.execution import per_signal
 from eegnet.errors import require
@@ -97,6 +96,8 @@ def armax(recording: Recording, reference: Reference = "Fp1", taps: int = 3, ar:
     This is the ARMAX model of Shooshtari et al., cited by Mudhiganti. The ARMA part comes from Hannan and Rissanen's
     regressions, and whitens both sides before the reference's filter is fitted again.
     """
+    from scipy import signal
+
     require(ar >= 1 and ma >= 0, "preprocess.armax needs ar of at least 1 and ma of at least 0.")
 
     def fit(terms: np.ndarray, target: np.ndarray, floor: float = 0.0) -> np.ndarray:
