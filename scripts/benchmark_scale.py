@@ -1,4 +1,4 @@
-"""Time and peak memory at 1 and 10 times the Alzheimer's cohort, and on one 24-hour recording, with a cold cache.
+"""Time and peak memory at 1 and 10 times the Alzheimer's cohort, and on 2 and 24 hours of EEG, with a cold cache.
 
 python scripts/benchmark_scale.py     (needs about 8 GB of temporary disk)
 
@@ -34,10 +34,9 @@ def write_inputs(folder: Path) -> None:
             path = folder / "tenfold" / person["Group"] / f"{person['participant_id']}x{copy}.edf"
             write_edf(path, replace(recording, data=surrogate(recording.data)))
     minutes = clean(recording, {"resample": {"sfreq": 256}})
-    write_edf(
-        folder / "day" / "day.edf",
-        replace(minutes, data=torch.cat([surrogate(minutes.data[:, : 256 * 200]) for _ in range(432)], 1)),
-    )
+    for name, pieces in (("hours", 36), ("day", 432)):
+        data = torch.cat([surrogate(minutes.data[:, : 256 * 200]) for _ in range(pieces)], 1)
+        write_edf(folder / name / f"{name}.edf", replace(minutes, data=data))
 
 
 def main() -> None:
@@ -56,6 +55,9 @@ def main() -> None:
             "inspect 24 h (19 channels, 256 Hz, 840 MB)": ["inspect", "day"],
             "features of 24 h": ["features", "data.path=day", "export.format=parquet"],
             "predict 24 h": ["predict", "model", "day"],
+            "inspect 2 h": ["inspect", "hours"],
+            "features of 2 h": ["features", "data.path=hours", "export.format=parquet"],
+            "predict 2 h": ["predict", "model", "hours"],
         }
         header("job", "wall time", "peak memory")
         for index, (name, words) in enumerate(jobs.items()):

@@ -63,14 +63,7 @@ def main() -> None:
             subprocess.run([sys.executable, "-m", "compileall", "-q", source], check=True)  # as an installation has it
         for turn in range(1 + _RUNS):  # the first fills the cache and makes the MLflow store
             for source, found in runs.items():
-                command = [
-                    sys.executable,
-                    Path(__file__).resolve(),
-                    "train",
-                    *ALZHEIMER,
-                    "cv=holdout",
-                    "importance=false",
-                ]
+                command = [sys.executable, Path(__file__).resolve(), "train", *ALZHEIMER]
                 environment = {"PYTHONPATH": str(source), "EEGNET_CACHE": "cache", "OMP_NUM_THREADS": "1"}
                 output = run_process(command, Path(scratch), **environment)[0]
                 found += [Counter(json.loads(output.splitlines()[-1]))] if turn else []
