@@ -1,9 +1,13 @@
 """Kernels that sum along a signal."""
 
+from typing import Any
+
 import numpy as np
+from llvmlite.ir import FunctionType
+from numba.extending import intrinsic
 from numpy import ndarray
 
-from eegnet.dsp.kernels import exact_kernel, extremes_kernel, kernel
+from eegnet.dsp.kernels import exact_kernel, kernel
 
 _VECTOR = 16  # a loop over a multiple of this many values leaves no slow remainder
 
@@ -104,13 +108,29 @@ def wavelet_split(rows: ndarray, lows: ndarray, highs: ndarray, filters: ndarray
         _filter_pair(even, odd, filters, lows[r], highs[r], size)
 
 
-@extremes_kernel
+def _instruction(name: str) -> Any:
+    """One of LLVM's operations on two floats. A loop of Numba's own `min` or `max` does not vectorise."""
+
+    def typed(_: Any, first: Any, second: Any) -> tuple[Any, Any]:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            real = values[0].type
+            operation = builder.module.declare_intrinsic(name, [real], FunctionType(real, [real, real]))
+            return builder.call(operation, values, fastmath=("nnan", "nsz"))
+
+        return first(first, second), emit
+
+    return intrinsic(typed)
+
+
+_lesser, _greater = _instruction("llvm.minnum"), _instruction("llvm.maxnum")
+
+
+@kernel
 def _extremes(x: ndarray) -> tuple[float, float]:
+    """Meaningless if x holds a NaN."""
     low = high = x[0]
     for i in range(len(x)):
-        value = x[i]
-        low = value if value < low else low
-        high = value if value > high else high
+        low, high = _lesser(low, x[i]), _greater(high, x[i])
     return low, high
 
 
