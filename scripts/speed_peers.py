@@ -111,7 +111,7 @@ def connectivity(x: np.ndarray) -> list[np.ndarray]:
 
 
 def in_batches(transform: Callable[[torch.Tensor], torch.Tensor], x: np.ndarray, size: int) -> torch.Tensor:
-    """On the CPU, flash-eeg is much faster on batches that stay in the cache."""
+    """Batches that stay in the processor's cache, as ours do. All windows at once would take it gigabytes."""
     return torch.cat([transform(batch) for batch in torch.from_numpy(x).split(size)])
 
 
