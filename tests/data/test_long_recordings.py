@@ -145,3 +145,13 @@ def test_a_table_written_in_parts_is_the_same(cli, rng, as_if_long, kind, per):
         expected = np.c_[variances[:, :6].mean(1), variances[:, 10:].mean(1)]
         table = table.sort_values(["subject", "label"])
     np.testing.assert_allclose(table[f"variance/{NAMES[0]}"], expected.ravel(), rtol=1e-5)
+
+
+@pytest.mark.parametrize("pool", ["false", "true"])
+def test_a_prediction_made_in_parts_is_the_same(cohort, as_if_long, pool):
+    words = ["features=[band_power,log_cross_spectra]", "head=ridge", f"pool={pool}", "cv=holdout", "importance=false"]
+    with collected_warnings():
+        model = eegnet.train(cohort, *words, "window.seconds=2", "mlflow.enabled=false").model
+        whole = model.predict(cohort / "ill/p01.edf").window_probabilities["ill"]
+        as_if_long()
+        assert model.predict(cohort / "ill/p01.edf").window_probabilities["ill"] == pytest.approx(whole, abs=1e-4)

@@ -147,7 +147,7 @@ class _EEGEstimator(BaseEstimator, ABC):
         """Each window is cleaned on its own, so none affects another."""
         held = hold(x, "X", self._reading.sfreq, self._reading.channels)
         with tempfile.TemporaryDirectory(prefix="eegnet-") as folder:
-            recording = Windowed(held, held.content, self._reading, self._recipe, Cache(folder))
+            recording = Windowed(held, held.content, self._reading, self._recipe, Cache(folder, shared=False))
             require(len(recording.plan["starts"]) == len(x), "The cleaning changed the number of windows.")
             inputs, layout = build_inputs([recording], with_signals, Engine(self._trainer).device)
             yield replace(inputs, pools=np.arange(len(x))), layout

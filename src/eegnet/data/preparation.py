@@ -183,7 +183,7 @@ def _computed(
         yield from _computed_by_window(recordings, others, device, progress)
     for recording in progress(recordings, "Whole recordings") if whole else ():
         found = whole_values(_windows_of([recording]), recording.plan, whole, recipe.bands, device)
-        for label, (meta, values) in found.items():
+        for label, meta, values in found:
             yield recording, label, meta, values
 
 

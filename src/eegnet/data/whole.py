@@ -1,6 +1,6 @@
 """Measures that take the windows of a recording together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,15 +27,17 @@ def _runs(events: np.ndarray, seconds: float) -> list[np.ndarray]:
 
 def whole_values(
     windows: WindowDataset, plan: Mapping[str, Any], measures: Mapping[str, Any], bands: Any, device: torch.device
-) -> dict[str, tuple[dict[str, Any], np.ndarray]]:
-    """For one recording's windows: label -> the names of its columns, and a row of values for each window."""
-    runs = _runs(np.array(plan["events"]), plan["size"] / plan["sfreq"])
-    parts = [
-        extract(windows.batch(run).to(device), plan["sfreq"], measures, plan["channels"], bands, one_recording=True)
-        for run in runs
-    ]
-    in_order, found = np.argsort(np.concatenate(runs)), {}
-    for label, block in parts[0].blocks.items():
-        values = torch.cat([part.blocks[label].values for part in parts]).cpu().numpy()
-        found[label] = {"parts": list(block.parts), "sites": list(block.sites or ())}, values[in_order]
-    return found
+) -> Iterator[tuple[str, dict[str, Any], np.ndarray]]:
+    """For one recording: a label, the names of its columns, and its rows for the next windows in order."""
+    runs = sorted(_runs(np.array(plan["events"]), plan["size"] / plan["sfreq"]), key=lambda run: run[0])
+    waiting, parts = np.empty(0, int), []
+    for run in runs:
+        x = windows.batch(run).to(device)
+        parts.append(extract(x, plan["sfreq"], measures, plan["channels"], bands, one_recording=True))
+        waiting = np.r_[waiting, run]
+        if np.ptp(waiting) >= len(waiting):  # windows of another block lie between these, and must come first
+            continue
+        for label, block in parts[0].blocks.items():
+            values = torch.cat([part.blocks[label].values for part in parts]).cpu().numpy()
+            yield label, {"parts": list(block.parts), "sites": list(block.sites or ())}, values[np.argsort(waiting)]
+        waiting, parts = np.empty(0, int), []

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegnet.dsp import counting, spectra, wavelets
+from eegnet.dsp import counting, spectra
 from eegnet.dsp.execution import rows_that_fit
 from eegnet.dsp.tensors import centre, constant, ratio
 from eegnet.errors import EEGNetError, require
@@ -167,8 +167,3 @@ class Windows:
         """(windows, ranges, channels, samples)."""
         self.segment(None, ranges)
         return spectra.analytic_bands(self.spectrum(), self.n, self.sfreq, ranges)
-
-    @shared
-    def wavelet_tree(self, wavelet: str, level: int) -> list[Tensor]:
-        self.need(wavelets.shortest_signal(wavelet, level))
-        return wavelets.wavedec(self.x, wavelet, level)

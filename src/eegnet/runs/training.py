@@ -75,7 +75,7 @@ def finish(output: Output, result: Result, tracker: Tracker) -> None:
 
 def _journal(folder: Path, cohort: OpenCohort, writes: bool) -> Journal:
     key = digest(cohort.fingerprint, [entry.name for entry in cohort.entries], cohort.covariates)
-    return Journal(Cache(folder / STATE / "journal" / key), writes)
+    return Journal(Cache(folder / STATE / "journal" / key, shared=False), writes)
 
 
 def _log_curves(tracker: Tracker, record: FoldRecord) -> None:

@@ -18,7 +18,7 @@ from eegnet.data.datasets import Inputs, TrainingSet
 from eegnet.data.memory import hold
 from eegnet.data.origins import Origin, survey_origin
 from eegnet.data.pitfalls import warn_of_faults
-from eegnet.data.preparation import Reading, Windowed, build_inputs, why_no_windows
+from eegnet.data.preparation import Reading, StoredInputs, Windowed, why_no_windows
 from eegnet.data.profiles import Familiar
 from eegnet.data.settings import EventSettings, Recipe
 from eegnet.data.study import Study
@@ -45,6 +45,10 @@ def interpolation_offered(how: str) -> Iterator[None]:
         if "has no channel" not in str(error):
             raise
         raise EEGNetError(f"{error} Or have a few missing electrodes filled in, with {how}.") from None
+
+
+def _at_site(inputs: Inputs, site: int | None) -> Inputs:
+    return inputs if site is None else replace(inputs, sites=np.full(len(inputs), site))
 
 
 @dataclass(frozen=True)
@@ -142,10 +146,8 @@ class Model:
         """
         origin, code = self._origin(path, sfreq, channels), self._site_code(site)
         reading, device = self.reading_with(sfreq, unit, interpolate), for_predicting(device)
-        with self._inputs([origin], reading, code, device) as ((recording,), inputs):
-            if self.recipe.events.label:
-                inputs = replace(inputs, pools=np.arange(len(inputs)))
-            windows = self.predictor.outputs(inputs, device)[0]
+        with self._inputs([origin], reading, device) as ((recording,), stored):
+            windows = self._outputs(stored, code, device)
             distance, unusual = self._novelty(recording)
         task, layout = self.predictor.task, self.predictor.layout
         overall = self.predictor.calibrated(windows.mean(0))
@@ -181,9 +183,9 @@ class Model:
         reading, (code,) = self.reading_with(sfreq, unit, interpolate), site_codes([NEW_SITE])
         require(not predictor.knows_site(code), "This model is already set to a new site. Start from the trained one.")
         device = for_predicting(device)
-        with self._inputs(origins, reading, code, device) as (windowed, inputs):
+        with self._inputs(origins, reading, device) as (windowed, stored):
             people = np.repeat(np.arange(len(origins)), [len(recording.plan["starts"]) for recording in windowed])
-            predictor.adopt_sites(inputs, people, device)
+            predictor.adopt_sites(_at_site(stored.take(np.arange(len(stored))), code), people, device)
         return replace(self, predictor=predictor, sites=[*self.sites, NEW_SITE])
 
     def reading_with(self, sfreq: float | None, unit: str | None, interpolate: bool) -> Reading:
@@ -212,16 +214,27 @@ class Model:
 
     @contextmanager
     def _inputs(
-        self, origins: Sequence[Origin], reading: Reading, site: int | None, device: torch.device
-    ) -> Iterator[tuple[list[Windowed], Inputs]]:
+        self, origins: Sequence[Origin], reading: Reading, device: torch.device
+    ) -> Iterator[tuple[list[Windowed], StoredInputs]]:
         with tempfile.TemporaryDirectory(prefix="eegnet-") as folder:
-            recordings = [self._windowed(origin, reading, Cache(folder)) for origin in origins]
-            inputs, layout = build_inputs(recordings, self.predictor.model.has_encoder, device)
+            recordings = [self._windowed(origin, reading, Cache(folder, shared=False)) for origin in origins]
+            stored = StoredInputs(recordings, self.predictor.model.has_encoder, device)
             require(
-                layout.columns == self.predictor.layout.columns,
+                stored.layout.columns == self.predictor.layout.columns,
                 "The model's columns do not match its features. Train it again.",
             )
-            yield recordings, inputs if site is None else replace(inputs, sites=np.full(len(inputs), site))
+            yield recordings, stored
+
+    def _outputs(self, stored: StoredInputs, site: int | None, device: torch.device) -> np.ndarray:
+        """One recording's, a part at a time unless its windows are pooled."""
+        every, outputs = np.arange(len(stored)), []
+        is_pooled = self.predictor.model.pool and not self.recipe.events.label
+        for part in [every] if is_pooled else stored.in_parts(every):
+            inputs = _at_site(stored.take(part), site)
+            if self.recipe.events.label:
+                inputs = replace(inputs, pools=np.arange(len(inputs)))
+            outputs.append(self.predictor.outputs(inputs, device)[0])
+        return np.concatenate(outputs)
 
     def _windowed(self, origin: Origin, reading: Reading, cache: Cache) -> Windowed:
         with interpolation_offered("--interpolate"):
