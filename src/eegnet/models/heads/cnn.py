@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from torch import Tensor, nn
 
+from eegnet.dsp.tensors import constant
 from eegnet.errors import require
 from eegnet.models.catalogue import HEADS
 from eegnet.models.heads import NetworkHead
@@ -11,11 +13,19 @@ from eegnet.models.heads import NetworkHead
 _ROWS_KEPT = 8
 
 
+@constant
+def _pooling(rows: int, kept: int) -> np.ndarray:
+    """Adaptive average pooling as a matrix. torch's own is not deterministic on CUDA, and MPS lacks uneven sizes."""
+    row, cell = np.ogrid[:rows, :kept]
+    inside = (row >= cell * rows // kept) & (row < np.ceil((cell + 1) * rows / kept))
+    return inside / inside.sum(0)
+
+
 class _AverageOverTime(nn.Module):
     """Frequency keeps its place, because a peak at 6 Hz is not a peak at 10 Hz; time does not."""
 
     def forward(self, x: Tensor) -> Tensor:
-        return nn.functional.adaptive_avg_pool1d(x.mean(-1), min(_ROWS_KEPT, x.shape[-2])).flatten(1)
+        return (x.mean(-1) @ _pooling(x, x.shape[-2], min(_ROWS_KEPT, x.shape[-2]))).flatten(1)
 
 
 @HEADS.register("cnn")
