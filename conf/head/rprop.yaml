@@ -5,4 +5,4 @@ defaults:
   - _self_
 
 head: {name: mlp, hidden: [10], activation: tanh, dropout: 0.0}
-fit: {optimizer: rprop, lr: 0.04}
+fit: {optimizer: rprop, lr: 0.04, validation: 0.2}

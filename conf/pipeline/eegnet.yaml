@@ -4,3 +4,5 @@ defaults:
   - override /encoder: eegnet
   - override /head: logistic
   - override /augment: resting
+
+encoder: {scaling: window}

@@ -1,11 +1,8 @@
 # @package _global_
 defaults:
   - override /features: none
-  - override /encoder: shallow
+  - override /encoder: covariance
   - override /head: svm
-  - override /augment: resting
 
-# Narrower and shorter than the published network, so that the default comparison is quick.
-encoder: {filters: 16}
-trainer: {max_epochs: 15}
-fit: {patience: 5}
+# The filters start near a good answer, so a few large steps are enough.
+fit: {lr: 0.02, steps: 100}

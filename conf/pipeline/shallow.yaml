@@ -4,3 +4,5 @@ defaults:
   - override /encoder: shallow
   - override /head: logistic
   - override /augment: resting
+
+encoder: {scaling: window}

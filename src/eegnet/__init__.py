@@ -17,6 +17,7 @@ __all__ = [
     "EEGRegressor",
     "Model",
     "Prediction",
+    "Pretrained",
     "Recording",
     "TrainResult",
     "__version__",
@@ -26,6 +27,7 @@ __all__ = [
     "features",
     "inspect",
     "load",
+    "pretrain",
     "read",
     "register_encoder",
     "register_head",
@@ -38,9 +40,10 @@ __all__ = [
 _HOMES = {
     "api.estimators": ("EEGClassifier", "EEGRegressor"),
     "api.extending": ("register_encoder", "register_head", "register_measure", "register_step"),
-    "api.functions": ("analyze", "compare", "evaluate", "inspect", "train"),
+    "api.functions": ("analyze", "compare", "evaluate", "inspect", "pretrain", "train"),
     "api.results": ("AnalyzeResult", "CompareResult", "TrainResult"),
     "data.memory": ("Cohort",),
+    "experiments.pretrain": ("Pretrained",),
     "io.reader": ("read",),
     "io.recording": ("Recording",),
     "training.model": ("Model", "Prediction"),
@@ -51,9 +54,10 @@ if TYPE_CHECKING:
     from eegnet import features
     from eegnet.api.estimators import EEGClassifier, EEGRegressor
     from eegnet.api.extending import register_encoder, register_head, register_measure, register_step
-    from eegnet.api.functions import analyze, compare, evaluate, inspect, train
+    from eegnet.api.functions import analyze, compare, evaluate, inspect, pretrain, train
     from eegnet.api.results import AnalyzeResult, CompareResult, TrainResult
     from eegnet.data.memory import Cohort
+    from eegnet.experiments.pretrain import Pretrained
     from eegnet.io.reader import read
     from eegnet.io.recording import Recording
     from eegnet.training.model import Model, Prediction

@@ -225,7 +225,9 @@ def test_a_stopped_run_resumes_without_redoing_finished_folds(train, monkeypatch
 def test_every_config_option_composes():
     with config.hydra_session():
         for path in sorted(config.CONF.glob("*/*.yaml")):
-            settings = config.settings_of(config.composed([f"{path.parent.name}={path.stem}"]))
+            needed = ["encoder.weights=random"] * (path.parent.name == "encoder")
+            needed += ["cv.group=site"] * (path.name == "group.yaml")
+            settings = config.settings_of(config.composed([f"{path.parent.name}={path.stem}", *needed]))
             assert settings.model_settings.head["name"]
             assert json.dumps(settings.recipe.features)
 

@@ -15,8 +15,12 @@ FEATURES = {"band_power": {"log": True}, "band_covariance": {}}
 MODELS = {
     "tuned, selected and calibrated svm": (FEATURES, {"select": {"k": 20}, "calibrate": True}),
     "pooled pls": (FEATURES, {"head": {"name": "logistic", "project": "pls"}, "pool": True}),
-    "early-stopped hybrid": (FEATURES, {"head": {"name": "mlp"}, "encoder": {"name": "eegnet"}}),
+    "early-stopped hybrid": (
+        FEATURES,
+        {"head": {"name": "mlp"}, "encoder": {"name": "eegnet"}, "fit": {"patience": 8}},
+    ),
     "frozen encoder": ({}, {"encoder": {"name": "shallow", "filters": 4}}),
+    "frozen covariances": ({}, {"encoder": {"name": "covariance"}}),
     "cnn": ({"spectrogram": {"as_map": True}}, {"head": {"name": "cnn"}}),
 }
 

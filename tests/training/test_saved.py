@@ -11,11 +11,13 @@ from eegnet import EEGNetError
 from eegnet.config.composing import CONF
 from eegnet.dsp.filters import resample
 from eegnet.models import catalogue
+from eegnet.models.encoders.foundation import Foundation
 from eegnet.training.model import Model
 
 CLASSIFIERS = {name for name, head in catalogue.HEADS.entries.items() if "classification" in head.tasks}
 HEADS = [f"head={name}" for name in sorted(CLASSIFIERS | {path.stem for path in (CONF / "head").iterdir()})]
-ENCODERS = [f"features=none encoder={name} head=logistic augment=resting" for name in catalogue.ENCODERS.entries]
+OWN_ENCODERS = [name for name, encoder in catalogue.ENCODERS.entries.items() if not issubclass(encoder, Foundation)]
+ENCODERS = [f"features=none encoder={name} head=logistic augment=resting" for name in OWN_ENCODERS]
 OTHERS = [
     "head.kernel=linear pool=true calibrate=true select.k=9",
     "encoder=eegnet",

@@ -21,6 +21,7 @@ from eegnet.experiments import analyze as analysis
 from eegnet.experiments import compare as comparison
 from eegnet.experiments import evaluate as evaluation
 from eegnet.experiments import inspect as inspection
+from eegnet.experiments import pretrain as pretraining
 from eegnet.experiments import train as training
 from eegnet.experiments.cohorts import cohort_for
 from eegnet.experiments.settings import Settings
@@ -29,6 +30,7 @@ from eegnet.process import left_as_found
 from eegnet.runs.applying import run_evaluation
 from eegnet.runs.exploring import run_analysis
 from eegnet.runs.output import Output
+from eegnet.runs.pretraining import run_pretraining
 from eegnet.runs.sweeps import failure_noted, run_sweep
 from eegnet.runs.training import Job, run_training
 from eegnet.training.model import Model
@@ -57,6 +59,21 @@ def train(data: Data = None, *overrides: str, **settings: Any) -> TrainResult:
         training.check(chosen)
         trained = training.train(chosen, cohort_for("train", chosen, given))
         return TrainResult(trained.result, trained.model)
+
+
+def pretrain(data: Data = None, *overrides: str, **settings: Any) -> pretraining.Pretrained:
+    """Learn an encoder from recordings without labels. The folders of a list may have different caps.
+
+    eegnet.pretrain(["clinic", "sleep_lab"], fit={"steps": 2000}).save("weights")
+    """
+    with as_a_guest():
+        chosen, given = read_request("pretrain", data, overrides, settings)
+        if is_kept(chosen):
+            with with_a_folder(chosen) as placed:
+                found = run_pretraining(placed, NOBODY, given).result
+            return found if chosen.output_dir else replace(found, folder=None)
+        pretraining.encoder_of(chosen)
+        return pretraining.carry_out(pretraining.plan(chosen, pretraining.open_cohorts(chosen, given)))
 
 
 def evaluate(

@@ -12,6 +12,7 @@ _CONFIGURED = {
     "train": "cross-validate a model by subject, and save it",
     "compare": "run several pipelines on the same folds, and say which is better",
     "evaluate": "score a saved model, model=DIR, on another labelled cohort",
+    "pretrain": "learn an encoder from unlabelled recordings, for encoder.weights=DIR",
     "features": "export a table of features",
     "analyze": "test which measures separate the groups",
     "denoise": "write cleaned EDF, and rank denoisers",
@@ -89,6 +90,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         KeyboardInterrupt,
         SystemExit,
     ):  # Lightning turns Ctrl-C and SIGTERM into an exit, even one that reports success
-        print("Stopped. The same command resumes from the last finished fold.", file=sys.stderr)
+        print("Stopped. The same command resumes from the last finished fold or epoch.", file=sys.stderr)
         return 130
     return 1

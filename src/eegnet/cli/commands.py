@@ -14,7 +14,7 @@ from eegnet.training.engine import Engine
 
 def is_follower(command: str, settings: Settings) -> bool:
     """Whether this process only helps rank 0 to train, and so prints and writes nothing."""
-    return command in ("train", "compare") and Engine(settings.trainer).rank > 0
+    return command in ("train", "compare", "pretrain") and Engine(settings.trainer).rank > 0
 
 
 def train(settings: Settings, job: Job | None = None) -> None:
@@ -38,6 +38,20 @@ def evaluate(settings: Settings, job: Job | None = None) -> None:
     kept = run_evaluation(settings, model_of(settings), Terminal("evaluate"), job=job)
     _show_scores(kept.result.metrics)
     console.say(f"\nReport: {kept.folder / 'report.html'}")
+    if kept.mlflow:
+        console.say(f"MLflow: {kept.mlflow}")
+
+
+def pretrain(settings: Settings, job: Job | None = None) -> None:
+    from eegnet.runs.pretraining import follow_pretraining, run_pretraining
+
+    if is_follower("pretrain", settings):
+        follow_pretraining(settings, Terminal("pretrain"))
+        return
+    kept = run_pretraining(settings, Terminal("pretrain"), job=job)
+    console.say(repr(kept.result), "bold")
+    use = ["eegnet", "train", "data.path=FOLDER", "features=none", f"encoder.weights={kept.result.folder}"]
+    console.say(f"\nUse it: {command_line(use)}")
     if kept.mlflow:
         console.say(f"MLflow: {kept.mlflow}")
 
@@ -82,5 +96,7 @@ def run(command: str, settings: Settings, job: Job | None = None) -> None:
         train(settings, job)
     elif command == "evaluate":
         evaluate(settings, job)
+    elif command == "pretrain":
+        pretrain(settings, job)
     else:
         {"features": features, "analyze": analyze, "denoise": denoise}[command](settings)

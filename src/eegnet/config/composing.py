@@ -49,7 +49,8 @@ def _options() -> Iterator[tuple[str, str, dict[str, Any]]]:
         yield "head", f"_{name}" if has_file else name, heads.RESERVED | {"name": name} | HEADS.options(name, {})
     yield "encoder", "none", dict(encoders.RESERVED)
     for name in ENCODERS.entries:
-        yield "encoder", name, encoders.RESERVED | {"name": name} | ENCODERS.options(name, {})
+        stored = f"_{name}" if (CONF / "encoder" / f"{name}.yaml").exists() else name
+        yield "encoder", stored, encoders.RESERVED | {"name": name} | ENCODERS.options(name, {})
 
 
 @contextmanager

@@ -20,6 +20,7 @@ _WHOLE = (
     "names",
     "class_weight",
     "cleanings",
+    "architecture",
     "sites",
     "only",
 )  # a mapping here is one value, with keys of its own

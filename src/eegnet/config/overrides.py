@@ -11,7 +11,7 @@ from hydra.errors import HydraException
 
 from eegnet.errors import require
 
-_PATHS = ("data.path", "data.labels", "output_dir", "cache_dir", "model")
+_PATHS = ("data.path", "data.labels", "output_dir", "cache_dir", "model", "encoder.weights")
 _VERBATIM = (
     *_PATHS,
     "data.pattern",

@@ -18,6 +18,7 @@ from eegnet.data.study import Study, prepare
 from eegnet.errors import listed, noted_warnings, require, warn
 from eegnet.experiments.cohorts import cohort_for
 from eegnet.experiments.methods import evaluation_methods
+from eegnet.experiments.pretrained import seen_in_pretraining
 from eegnet.experiments.results import Result, result_of
 from eegnet.experiments.settings import Settings
 from eegnet.experiments.watcher import NOBODY, Watcher
@@ -75,6 +76,7 @@ def evaluate(settings: Settings, model: Model, cohort: OpenCohort, watcher: Watc
         )
         evaluation = _scored(study, model, device)
         shift = _shift(study, model)
+        pretrained_on = seen_in_pretraining(study, model.pretraining_traces)
     training_mean = model.predictor.link(torch.zeros(task.n_outputs)).numpy()
     result = result_of(
         study,
@@ -90,6 +92,7 @@ def evaluate(settings: Settings, model: Model, cohort: OpenCohort, watcher: Watc
         tuned={},
         checks={},
         seen_in_training=seen,
+        seen_in_pretraining=pretrained_on,
         shift=shift,
         warnings=list(dict.fromkeys([*cohort.warnings, *warnings])),
         seconds=time.perf_counter() - started,

@@ -78,7 +78,9 @@ def _model(study: Study, model: ModelSettings) -> str:
     if model.has_encoder:
         name = model.encoder.get("_target_") or model.encoder["name"]
         how = "together with the head" if model.end_to_end else "and then frozen"
-        sentences.append(f"The encoder {_part(name, ENCODERS.entries.get(name), {})} was trained {how}.")
+        start = {None: "", "random": "had random weights and "}.get(model.encoder.get("weights"), "was pretrained and ")
+        fate = "was kept frozen" if model.encoder_is_fixed else f"was trained {how}"
+        sentences.append(f"The encoder {_part(name, ENCODERS.entries.get(name), {})} {start}{fate}.")
     optional = {
         f"Features were given one mean and spread in each {model.harmonize}, without labels.": model.harmonize,
         f"The {model.select.k} most telling features were kept.": model.select.k,

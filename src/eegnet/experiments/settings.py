@@ -13,6 +13,7 @@ from eegnet.errors import require
 from eegnet.features import MEASURES
 from eegnet.models.augmentation import Augmentation
 from eegnet.models.catalogue import ENCODERS, HEADS
+from eegnet.models.weights import Weights
 from eegnet.preprocess import STEPS, resolve_steps
 from eegnet.training.checks import CheckSettings
 from eegnet.training.engine import TRAINER_DEFAULTS
@@ -26,8 +27,31 @@ _KEYS_OF = {
     "denoise": (*_OF_WINDOWS, "denoise"),
     "analyze": (*_OF_WINDOWS, "analysis", "cv", "audit"),
     "evaluate": ("model", "trust", "interpolate", "data", "events", "audit", "checks", "mlflow"),
+    "pretrain": (
+        "seed",
+        "data",
+        "preprocess",
+        "window",
+        "events",
+        "encoder",
+        "fit",
+        "augment",
+        "pretrain",
+        "trainer",
+        "mlflow",
+    ),
 }
-_NOT_OF_TRAINING = ("export", "denoise", "analysis", "output_dir", "cache_dir", "model", "trust", "interpolate")
+_NOT_OF_TRAINING = (
+    "export",
+    "denoise",
+    "analysis",
+    "pretrain",
+    "output_dir",
+    "cache_dir",
+    "model",
+    "trust",
+    "interpolate",
+)
 
 
 @dataclass
@@ -59,6 +83,14 @@ class DenoiseSettings:
         require(
             self.recordings >= 1 and self.seconds >= 2, "denoise.recordings must be at least 1, and denoise.seconds 2."
         )
+
+
+@dataclass
+class PretrainSettings:
+    temperature: float = 0.2  # of the contrastive loss: lower attends more to the people who are most alike
+
+    def __post_init__(self) -> None:
+        require(self.temperature > 0, "pretrain.temperature must be above 0.")
 
 
 @dataclass
@@ -95,6 +127,7 @@ class Settings:
     export: ExportSettings = field(default_factory=ExportSettings)
     denoise: DenoiseSettings = field(default_factory=DenoiseSettings)
     analysis: AnalysisSettings = field(default_factory=AnalysisSettings)
+    pretrain: PretrainSettings = field(default_factory=PretrainSettings)
 
     def __post_init__(self) -> None:
         require(self.seed >= 0, "seed must be 0 or more.")
@@ -118,10 +151,11 @@ class Settings:
 
     @property
     def pipeline_name(self) -> str:
-        encoder = self.encoder.get("_target_") or self.encoder.get("name")
+        model = self.model_settings
+        encoder = model.encoder.get("_target_") or model.encoder.get("name")
         labels = list(self.recipe.features)
         features = "+".join(labels) if len(labels) <= 2 else f"{len(labels)} measures"
-        return f"{' + '.join(filter(None, [features, encoder]))} → {self.model_settings.head['name']}"
+        return f"{' + '.join(filter(None, [features, encoder]))} → {model.head['name']}"
 
     def relevant(self, command: str) -> dict[str, Any]:
         """The keys that this command reads."""
@@ -139,4 +173,6 @@ class Settings:
         registered = [*(m.users_function for m in MEASURES.values()), *STEPS.values(), *ENCODERS.entries.values()]
         registered += [getattr(head, "users_factory", None) for head in HEADS.entries.values()]
         users_code = [codeprint(part) for part in registered if part is not None and not is_built_in(part)]
-        return digest(command, self.relevant(command) | {"mlflow": None}, code_version(("",)), users_code)
+        relevant = self.relevant(command) | {"mlflow": None}
+        weights = Weights.of(self.encoder) if "encoder" in relevant else None
+        return digest(command, relevant, code_version(("",)), users_code, weights and weights.digest)

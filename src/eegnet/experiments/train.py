@@ -8,23 +8,30 @@ from typing import Any
 import numpy as np
 
 from eegnet.analysis.suspects import check_names
+from eegnet.data.acquaintance import Trace
 from eegnet.data.cache import Cache
 from eegnet.data.cohort import OpenCohort, require_classes
 from eegnet.data.splits import Split
 from eegnet.data.study import Study, prepare
 from eegnet.errors import counted, listed, noted_warnings, require, warn
 from eegnet.experiments.methods import training_methods
+from eegnet.experiments.pretrained import seen_in_pretraining, warn_of_mismatches
 from eegnet.experiments.results import Result, result_of
 from eegnet.experiments.settings import Settings
 from eegnet.experiments.watcher import NOBODY, Watcher
+from eegnet.models.heads.mlp import MLP
+from eegnet.models.network import Network
 from eegnet.models.sites import FEWEST_PER_SITE, site_codes
 from eegnet.models.tangent import COVARIANCE
+from eegnet.models.weights import Weights
 from eegnet.stats.covariates import design_matrix
 from eegnet.training import checks
 from eegnet.training.engine import Engine
 from eegnet.training.evaluation import Evaluation, FoldRecord, Journal, evaluate, fold_seed, mean_guesses
 from eegnet.training.fitting import Fitter, with_values
 from eegnet.training.model import Model
+from eegnet.training.occlusion import Hidden
+from eegnet.training.predictor import Predictor
 from eegnet.training.saved import files_of
 from eegnet.training.sets import TrainingSets
 from eegnet.training.settings import features_for
@@ -43,6 +50,8 @@ class Plan:
     splits: list[Split]
     warnings: list[str]
     started: float
+    pretraining_traces: list[Trace] | None = None
+    seen_in_pretraining: dict[str, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +99,10 @@ def plan(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY) -> P
     with noted_warnings() as more_warnings:
         study = _with_sites(study, settings.cv.group, model.harmonize)
         splits = task.splits(study.data, settings.cv, settings.seed)
+        fitter, weights = Fitter(model, layout, task, engine, settings.tune), Weights.of(model.encoder)
+        traces = weights.traces if weights else None
+        seen = seen_in_pretraining(study, traces)
+        _ready_encoder(fitter, study, watcher)
     study.covariates(settings.checks.breakdown, "checks.breakdown")
     check_names(cohort, settings.audit)
     if settings.checks.covariates:
@@ -97,8 +110,20 @@ def plan(settings: Settings, cohort: OpenCohort, watcher: Watcher = NOBODY) -> P
     sizes = f"{len(study.data)} windows of {layout.samples / layout.sfreq:.3g} s"
     width = f", {len(layout.columns)} columns" if layout.columns else ""
     watcher.say(f"{settings.pipeline_name}: {sizes}{width}, {counted(len(splits), 'fold')} on {engine.place}.")
-    fitter = Fitter(model, layout, task, engine, settings.tune)
-    return Plan(settings, study, fitter, splits, [*cohort.warnings, *warnings, *more_warnings], started)
+    return Plan(settings, study, fitter, splits, [*cohort.warnings, *warnings, *more_warnings], started, traces, seen)
+
+
+def _ready_encoder(fitter: Fitter, study: Study, watcher: Watcher) -> None:
+    """Refuses weights that do not fit before any fold, and fills the cache with a fixed encoder's output."""
+    model = fitter.model
+    if not model.has_encoder:
+        return
+    predictor = Predictor(model, study.layout, fitter.task)
+    network = predictor.frozen or Network(replace(study.layout, maps={}), 0, MLP(1, hidden=()), model.encoder)
+    network.load_weights()
+    warn_of_mismatches(network, study)
+    if model.encoder_is_fixed:
+        predictor.with_learned_columns(study.data.inputs, Hidden(), fitter.engine.device, watcher.progress)
 
 
 def _with_sites(study: Study, left_out_by: str | None, harmonized_by: str | None) -> Study:
@@ -128,11 +153,12 @@ def carry_out(
         evaluation = evaluate(
             fitter, data, plan.splits, settings.seed, journal, "Folds", watcher.progress, settings.importance, on_fold
         )
-        checked = _checks(plan, evaluation, journal, watcher)
+        checked = _checks(plan, evaluation, journal and replace(journal, listener=None), watcher)
         everyone = TrainingSets(data, fitter.model).of(np.arange(len(data)))
         with watcher.step("Final model"):
-            final = fitter.fit(everyone, fold_seed(settings.seed, settings.cv.repeats, 0))
-    model = Model.of(final.predictor, study, everyone)
+            logged = replace(fitter, log=journal.epochs.part("final")) if journal else fitter
+            final = logged.fit(everyone, fold_seed(settings.seed, settings.cv.repeats, 0))
+    model = replace(Model.of(final.predictor, study, everyone), pretraining_traces=plan.pretraining_traces)
     result = result_of(
         study,
         fitter.task,
@@ -147,6 +173,7 @@ def carry_out(
         tuned=final.tuned,
         model_bytes=sum(map(len, files_of(model).values())),
         checks=checked,
+        seen_in_pretraining=plan.seen_in_pretraining,
         warnings=list(dict.fromkeys([*plan.warnings, *warnings])),
         seconds=time.perf_counter() - plan.started,
     )

@@ -9,8 +9,11 @@ from torch import Tensor, nn
 
 from eegnet.data.datasets import Inputs, Layout, TrainingSet
 from eegnet.errors import EEGNetError
-from eegnet.models.encoders import build_encoder
+from eegnet.models.encoders import RANDOM, better_choice, build_encoder
+from eegnet.models.encoders.foundation import Foundation
+from eegnet.models.encoders.scalp import Scalp
 from eegnet.models.heads import NetworkHead
+from eegnet.models.weights import Weights
 
 _SAMPLED_WINDOWS = 512  # enough to set the input scale
 _CLIP = 10.0
@@ -28,13 +31,17 @@ class Batch(NamedTuple):
 
 
 class Standardiser(nn.Module):
-    """Statistics per channel and row of a map, or one scale for a signal, which keeps its topography."""
+    """Statistics per channel and row of a map, or one scale for a signal, which keeps its topography.
+
+    A signal's scale is the median SD of its channels: in the training cohort, or in each window by itself.
+    """
 
     centre: Tensor
     scale: Tensor
 
-    def __init__(self) -> None:
+    def __init__(self, scaling: str = "cohort") -> None:
         super().__init__()
+        self.scaling = scaling
         self.register_buffer("centre", torch.zeros(()))
         self.register_buffer("scale", torch.ones(()))
 
@@ -46,16 +53,34 @@ class Standardiser(nn.Module):
         self.scale = self.scale.masked_fill(self.scale == 0, 1)
 
     def forward(self, x: Tensor) -> Tensor:
-        centre = self.centre if x.ndim == 4 else x.mean(-1, keepdim=True)
-        return ((x - centre) / self.scale).clamp(-_CLIP, _CLIP)
+        if self.scaling == "none":
+            return x
+        x, scale = x - (self.centre if x.ndim == 4 else x.mean(-1, keepdim=True)), self.scale
+        if self.scaling == "window":
+            spreads = torch.linalg.vector_norm(x, dim=-1) / x.shape[-1] ** 0.5
+            # Sorted, because `median` is not deterministic on CUDA.
+            scale = spreads.sort(-1).values[:, spreads.shape[1] // 2, None, None]
+            scale = scale.masked_fill(scale == 0, 1)
+        return (x / scale).clamp_(-_CLIP, _CLIP)
+
+
+def _built(encoder: Mapping[str, Any], layout: Layout) -> nn.Module:
+    """Random weights are the same in every fold, so that their output can be cached."""
+    shape = (len(layout.channels), layout.samples, layout.sfreq, layout.channels)
+    if encoder.get("weights") != RANDOM:
+        return build_encoder(encoder, *shape)
+    with torch.random.fork_rng([]):
+        torch.default_generator.manual_seed(0)
+        return build_encoder(encoder, *shape)
 
 
 class Network(nn.Module):
     def __init__(self, layout: Layout, n_columns: int, head: NetworkHead, encoder: Mapping[str, Any] | None) -> None:
         super().__init__()
-        self.keep_time = bool(encoder and encoder["keep_time"])
-        self.signal_scale = Standardiser()
-        self.encoder = build_encoder(encoder, len(layout.channels), layout.samples, layout.sfreq) if encoder else None
+        self.layout, self.settings = layout, encoder or {}
+        self.keep_time = bool(self.settings.get("keep_time"))
+        self.signal_scale = Standardiser(self.settings.get("scaling") or "cohort")  # older saved models do not say
+        self.encoder = _built(encoder, layout) if encoder else None
         self.map_scales: Any = nn.ModuleList(Standardiser() for _ in layout.maps)
         self.branches = nn.ModuleList(head.map_branch(shape[0]) for shape in layout.maps.values())
         blank = Batch(
@@ -66,20 +91,34 @@ class Network(nn.Module):
         try:
             with torch.no_grad():
                 self.width = self.eval().embed(blank).shape[1]
-        except (RuntimeError, TypeError, AttributeError) as error:
+        except (RuntimeError, TypeError, AttributeError, ValueError, AssertionError) as error:
+            remedy = better_choice(self.settings) or "Raise window.seconds, or choose another encoder."
             raise EEGNetError(
                 f"The encoder cannot take windows of {len(layout.channels)} channels and {layout.samples} samples "
-                f"({error}). Raise window.seconds, or choose another encoder."
+                f"({error}). {remedy}"
             ) from None
         self.classifier = head.classifier(self.width)
         self.train()
+
+    @property
+    def is_pretrained(self) -> bool:
+        return self.settings.get("weights") not in (None, RANDOM)
+
+    def load_weights(self) -> None:
+        """Before a fit, and never on opening a saved model, which holds them itself."""
+        if self.encoder is not None and (weights := Weights.of(self.settings)):
+            weights.load_into(self.encoder, self.layout)
+
+    def cautions(self) -> list[str]:
+        """How these windows differ from what the encoder expects."""
+        return self.encoder.cautions() if isinstance(self.encoder, Foundation | Scalp) else []
 
     def fit_scales(self, train: TrainingSet, weights: np.ndarray, generator: torch.Generator) -> None:
         drawn = torch.multinomial(torch.from_numpy(weights), _SAMPLED_WINDOWS, True, generator=generator)
         sample = Batch.of(train.inputs, drawn.numpy())
         for scale, values in zip(self.map_scales, sample.maps):
             scale.fit(values)
-        if self.encoder is not None:
+        if self.encoder is not None and self.signal_scale.scaling == "cohort":
             self.signal_scale.fit(sample.signals)
 
     def deal_outputs(self, labels: np.ndarray) -> None:

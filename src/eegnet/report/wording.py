@@ -51,6 +51,8 @@ def protocol(metrics: Mapping[str, Any]) -> str:
 
 def caveats(metrics: Mapping[str, Any]) -> list[str]:
     lines = [SYNTHETIC] if metrics["synthetic"] else []
+    if seen := metrics.get("seen_in_pretraining"):
+        lines.append(f"But the encoder was pretrained, without labels, on {len(seen)} of these subjects.")
     if metrics["split_by"] == "segment":
         lines.append(
             "The split is by segment, not by person, so this does not measure how well it does on a new person."

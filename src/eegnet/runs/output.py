@@ -17,7 +17,7 @@ from eegnet.io.files import write_text
 
 STATE = ".eegnet"
 _DEFAULT_ROOT = Path("outputs")
-_RESULTS = ("metrics.json", "predictions.csv", "config.yaml", "report.html", "model", "figures", "cleaned")
+_RESULTS = ("metrics.json", "predictions.csv", "config.yaml", "report.html", "model", "encoder", "figures", "cleaned")
 _RESULTS_TOO = ("comparison.csv", "biomarkers.csv", "features.csv", "features.parquet", "windows.csv")
 _ANOTHER = "Choose another output_dir, or move it away."
 
@@ -53,6 +53,7 @@ class Output:
         finished_jobs = (self.folder.glob("*/metrics.json"), self.folder.glob(f"*/{STATE}/journal/*/folds/*"))
         return (
             any(self.private.glob("journal/*/folds/*"))
+            or any(self.folder.glob(f"**/{STATE}/journal/*/epochs/**/epoch.safetensors"))
             or any(any(paths) for paths in finished_jobs)
             or bool(self.results)
         )

@@ -88,7 +88,7 @@ def _open_cohorts(
 ) -> dict[str, str]:
     """Once, here, so that bad data stops everything early and parallel jobs find it surveyed."""
     by_data: dict[str, str] = {}
-    if command == "evaluate":  # each model opens the cohort in its own way
+    if command in ("evaluate", "pretrain"):  # these open their cohorts in their own way
         return dict.fromkeys(planned, "")
     for settings in planned.values():
         if repr(settings.data) not in by_data:

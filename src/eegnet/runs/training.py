@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +14,13 @@ from eegnet.experiments.results import Result
 from eegnet.experiments.settings import Settings
 from eegnet.experiments.watcher import Watcher
 from eegnet.report.training import training_report
+from eegnet.runs.curves import LiveCurves
 from eegnet.runs.output import STATE, Kept, Output, claim
 from eegnet.runs.tracking import Tracker
 from eegnet.runs.writing import write_report, write_result
-from eegnet.training.evaluation import FoldRecord, Journal
+from eegnet.training.evaluation import Journal
 
-_SHARED_FOLDER = "EEGNET_OUTPUT_DIR"  # how DDP's other processes find rank 0's finished folds
+SHARED_FOLDER = "EEGNET_OUTPUT_DIR"  # how DDP's other processes find rank 0's finished folds
 _ARTIFACTS = ("metrics.json", "predictions.csv", "config.yaml", "report.html", "model")
 
 
@@ -38,15 +38,19 @@ def run_training(
     train.check(settings)
     tracker, name = Tracker(settings.mlflow), job.name if job else settings.pipeline_name
     with claim(settings.output_dir, "train", settings.signature("train")) as output:
-        os.environ[_SHARED_FOLDER] = str(output.folder.resolve())
+        os.environ[SHARED_FOLDER] = str(output.folder.resolve())
         with tracker.preparing():
             cohort = cohort_for("train", settings, given, watcher)
             plan = train.plan(settings, cohort, watcher)
-        journal = _journal(output.folder, cohort, writes=True)
+        curves = LiveCurves(tracker)
+        journal = replace(_journal(output.folder, cohort, writes=True), listener=curves.add)
         if done := len(list(journal.store.folder.glob("folds/[!.]*"))):
             watcher.say(f"Resuming {output.folder}: {done} finished folds are kept.")
+        if any(journal.store.folder.glob("epochs/**/epoch.safetensors")):
+            watcher.say("An unfinished fit goes on from its last epoch.")
         with tracker.run(output, name, settings.relevant("train"), cohort_tags(cohort, job)):
-            trained = train.carry_out(plan, watcher, name, journal, partial(_log_curves, tracker))
+            trained = train.carry_out(plan, watcher, name, journal, curves.add_fold)
+            curves.send()
             trained.model.save(output.folder / "model")
             finish(output, trained.result, tracker)
     return Kept(trained, output.folder, tracker.how_to_view)
@@ -55,7 +59,7 @@ def run_training(
 def follow_training(settings: Settings, watcher: Watcher) -> None:
     """A DDP process other than rank 0 makes the same fits in the same order, and writes nothing."""
     cohort = cohort_for("train", settings, None, watcher)
-    folder = os.environ.get(_SHARED_FOLDER) or settings.output_dir
+    folder = os.environ.get(SHARED_FOLDER) or settings.output_dir
     journal = _journal(Path(folder).expanduser(), cohort, writes=False) if folder else None
     train.carry_out(train.plan(replace(settings, importance=False), cohort, watcher), watcher, journal=journal)
 
@@ -76,15 +80,6 @@ def finish(output: Output, result: Result, tracker: Tracker) -> None:
 def _journal(folder: Path, cohort: OpenCohort, writes: bool) -> Journal:
     key = digest(cohort.fingerprint, [entry.name for entry in cohort.entries], cohort.covariates)
     return Journal(Cache(folder / STATE / "journal" / key), writes)
-
-
-def _log_curves(tracker: Tracker, record: FoldRecord) -> None:
-    entries = []
-    for stage, curves in record.curves.items():
-        for name, values in curves.items():
-            key = f"repeat{record.repeat}/fold{record.fold}/{stage}_{name}"
-            entries += [(key, value, epoch) for epoch, value in enumerate(values)]
-    tracker.log(entries)
 
 
 def _tracked_metrics(metrics: dict[str, Any]) -> list[tuple[str, float, int]]:

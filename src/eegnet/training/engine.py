@@ -23,7 +23,7 @@ TRAINER_DEFAULTS: dict[str, Any] = {
     "num_nodes": 1,
     "strategy": "auto",
     "precision": "32-true",  # bf16-mixed or 16-mixed speed networks up on a GPU; features stay float32
-    "max_epochs": 40,
+    "max_epochs": None,  # passes over the training windows, in place of fit.steps
 }
 # Inputs, saved models and predictions are float32, and the encoders' FFTs have no bfloat16.
 _WITH_FLOAT32_WEIGHTS = {"bf16-true": "bf16-mixed", "16-true": "16-mixed", "64-true": "32-true", "64": "32-true"}

@@ -14,6 +14,7 @@ from eegnet.data.splits import Split
 from eegnet.errors import collected_warnings, require, warn
 from eegnet.stats.intervals import Estimate, mean_interval
 from eegnet.stats.metrics import Scores
+from eegnet.training.epochs import NO_LOG, Curve, EpochLog
 from eegnet.training.fitting import Fitter
 from eegnet.training.occlusion import everything_to_hide
 from eegnet.training.predictor import Curves, Predictor, sharpen
@@ -64,6 +65,12 @@ class Journal:
 
     store: Cache
     writes: bool = True
+    listener: Callable[[str, Curve], None] | None = None
+
+    @property
+    def epochs(self) -> EpochLog:
+        """For the fits that are not finished."""
+        return EpochLog(self.store.folder / "epochs", self.writes, self.listener)
 
 
 def mean_guesses(task: Task, data: Labelled, splits: list[Split], like: Scores) -> Scores:
@@ -99,9 +106,12 @@ def evaluate(
         if journal and (done := journal.store.get("folds", key)):
             record, outputs = FoldRecord(**done.meta), done.rows()
         else:
-            record, outputs = _run_fold(fitter, sets, data, split, seed, importance and split.repeat == 0)
+            log = (journal.epochs if journal else NO_LOG).part(f"repeat{split.repeat}/fold{split.fold}", name)
+            logged = replace(fitter, log=log)
+            record, outputs = _run_fold(logged, sets, data, split, seed, importance and split.repeat == 0)
             if journal and journal.writes:
                 journal.store.put("folds", key, asdict(record), outputs)
+            log.clear()
         for message in record.warnings:
             warn(message)
         windows[split.repeat, split.test] = outputs

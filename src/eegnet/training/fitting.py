@@ -13,6 +13,7 @@ from eegnet.errors import EEGNetError, require
 from eegnet.process import quiet_loggers
 from eegnet.stats.metrics import class_balanced_mean
 from eegnet.training.engine import Engine
+from eegnet.training.epochs import NO_LOG, EpochLog
 from eegnet.training.predictor import Curves, Predictor, sharpen
 from eegnet.training.settings import ModelSettings, completed
 from eegnet.training.tasks import Task
@@ -68,6 +69,7 @@ class Fitter:
     task: Task
     engine: Engine
     tune: TuneSettings = field(default_factory=TuneSettings)
+    log: EpochLog = NO_LOG
 
     def fit(self, train: TrainingSet, seed: int) -> Fitted:
         tuned = self._search(train, seed) if self.tune.trials else {}
@@ -81,13 +83,14 @@ class Fitter:
     def _fit_once(self, train: TrainingSet, seed: int) -> tuple[Predictor, Curves]:
         with self.engine.fitting(seed):
             predictor = Predictor(self.model, self.layout, self.task)
-            return predictor, predictor.fit(train, self.engine, seed)
+            return predictor, predictor.fit(train, self.engine, seed, self.log)
 
     def inner_scores(self, train: TrainingSet, folds: int, seed: int, purpose: str) -> np.ndarray:
         """Each training unit's outputs from a model that did not see its subject."""
         windows = np.empty((len(train), self.task.n_outputs))
         for split in inner_folds(train.groups, self.task.strata(train, folds), folds, seed, purpose):
-            predictor, _ = self._fit_once(train.take(split.train), seed)
+            log = self.log.unheard().part(purpose, split.fold, asdict(self.model))
+            predictor, _ = replace(self, log=log)._fit_once(train.take(split.train), seed)
             windows[split.test] = predictor.outputs(train.inputs.take(split.test), self.engine.device)[0]
         return train.by_unit(windows)
 

@@ -84,6 +84,7 @@ class Model:
     traces: list[Trace] | None = None
     familiar: Familiar | None = None
     sites: list[str] = field(default_factory=list)  # those that a harmonising model has learned
+    pretraining_traces: list[Trace] | None = None  # of what its encoder saw before, if the weights said
 
     @classmethod
     def of(cls, predictor: Predictor, study: Study, train: TrainingSet) -> "Model":

@@ -10,21 +10,26 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from eegnet.data.cohort import Progress, silently
 from eegnet.data.datasets import Inputs, Layout, TrainingSet
 from eegnet.data.preparation import to_device
 from eegnet.features.extraction import Column
 from eegnet.models.catalogue import HEADS
 from eegnet.models.columns import LEARNED, ColumnSteps
+from eegnet.models.encoders.foundation import Foundation
 from eegnet.models.heads import ConvexHead, NetworkHead, Problem, ScikitHead
 from eegnet.models.heads.mlp import MLP
 from eegnet.models.network import Batch, Network
+from eegnet.training.embeddings import Embeddings
 from eegnet.training.engine import Engine
+from eegnet.training.epochs import NO_LOG, Curve, EpochLog
 from eegnet.training.occlusion import NOTHING, Hidden
 from eegnet.training.settings import ModelSettings, own_options
 from eegnet.training.tasks import Task
 
 _PREDICTION_BATCH = 128
-Curves = dict[str, dict[str, list[float]]]  # stage -> name -> value per epoch
+_FOUNDATION_BATCH = 8  # attention over every second of every channel takes much memory
+Curves = dict[str, Curve]  # by stage
 
 
 def _lightning() -> ModuleType:
@@ -42,9 +47,9 @@ def _run(
 ) -> Tensor:
     centres = [scale.centre.cpu() for scale in network.map_scales]
     network.to(device).eval()
-    results = []
-    for start in range(0, len(inputs), _PREDICTION_BATCH):
-        columns, maps, signals = Batch.of(inputs, np.arange(start, min(len(inputs), start + _PREDICTION_BATCH)))
+    results, size = [], _FOUNDATION_BATCH if isinstance(network.encoder, Foundation) else _PREDICTION_BATCH
+    for start in range(0, len(inputs), size):
+        columns, maps, signals = Batch.of(inputs, np.arange(start, min(len(inputs), start + size)))
         maps = [
             to_device(hidden.in_map(m, centre, label, layout), device)
             for m, centre, label in zip(maps, centres, layout.maps)
@@ -89,7 +94,7 @@ class Member(nn.Module):
     def weights(self, train: TrainingSet) -> np.ndarray:
         return self.task.weights(train, self.options["class_weight"])
 
-    def fit(self, train: TrainingSet, engine: Engine, seed: int) -> dict[str, list[float]]:
+    def fit(self, train: TrainingSet, engine: Engine, seed: int, log: EpochLog) -> Curve:
         if self.model.pool or (HEADS.find(self.options["name"]).fits_on_means and not self.model.end_to_end):
             pooled, first, _ = _pooled(train.inputs)
             train = replace(train.take(first), inputs=pooled)
@@ -108,7 +113,7 @@ class Member(nn.Module):
             self.head.fit(x.double().numpy(), train.targets, weights, seed)
             return {}
         train = replace(train, inputs=replace(train.inputs, columns=x))
-        return _lightning().descend(self.head, train, weights, self.model, self.task, engine, seed)
+        return _lightning().descend(self.head, train, weights, self.model, self.task, engine, seed, log)
 
     def raw_outputs(self, inputs: Inputs, hide: Sequence[Hidden], device: torch.device) -> Tensor:
         pool = np.arange(len(inputs))
@@ -143,28 +148,41 @@ class Predictor(nn.Module):
                 layout, columns=layout.columns + [Column(LEARNED, str(i), "") for i in range(self.frozen.width)]
             )
         self.member_layout = layout
+        self.embeddings: Embeddings | None = None
+        if self.frozen is not None and self.frozen.encoder is not None and model.encoder_is_fixed:
+            self.embeddings = Embeddings(self.frozen.encoder, model.encoder)
         self.members: Any = nn.ModuleList(Member(model, head, layout, task) for head in model.member_heads)
         self.register_buffer("sharpness", torch.ones(()))
 
-    def _with_learned_columns(self, inputs: Inputs, hidden: Hidden, device: torch.device) -> Inputs:
-        if self.frozen is None:
+    @torch.no_grad()
+    def with_learned_columns(
+        self, inputs: Inputs, hidden: Hidden, device: torch.device, progress: Progress = silently
+    ) -> Inputs:
+        if (frozen := self.frozen) is None:
             return inputs
-        learned = _run(
-            self.frozen, self.frozen.embed, _signals_only(inputs), replace(self.layout, maps={}), hidden, device
-        )
+
+        def embed(windows: Inputs) -> Tensor:
+            return _run(frozen, frozen.embed, windows, frozen.layout, hidden, device)
+
+        if self.embeddings is None:
+            learned = embed(_signals_only(inputs))
+        else:
+            learned = self.embeddings.of(_signals_only(inputs), self.layout, hidden, embed, progress)
         return replace(inputs, columns=torch.cat([inputs.columns, learned], 1), signals=None)
 
-    def fit(self, train: TrainingSet, engine: Engine, seed: int) -> Curves:
+    def fit(self, train: TrainingSet, engine: Engine, seed: int, log: EpochLog = NO_LOG) -> Curves:
         train, curves = self.link.fit(train), {}
-        if self.frozen is not None:
-            signals = replace(train, inputs=_signals_only(train.inputs))
+        if self.frozen is not None and self.model.encoder_is_fixed:
+            self.frozen.load_weights()
+        elif self.frozen is not None:
+            signals, weights = replace(train, inputs=_signals_only(train.inputs)), self.task.weights(train)
             curves["encoder"] = _lightning().descend(
-                self.frozen, signals, self.task.weights(train), self.model, self.task, engine, seed
+                self.frozen, signals, weights, self.model, self.task, engine, seed, log.part("encoder")
             )
-            with torch.no_grad():
-                train = replace(train, inputs=self._with_learned_columns(train.inputs, Hidden(), engine.device))
+        train = replace(train, inputs=self.with_learned_columns(train.inputs, Hidden(), engine.device))
         for index, member in enumerate(self.members):
-            curves["head" if len(self.members) == 1 else f"head{index + 1}"] = member.fit(train, engine, seed + index)
+            stage = "head" if len(self.members) == 1 else f"head{index + 1}"
+            curves[stage] = member.fit(train, engine, seed + index, log.part(stage))
         return curves
 
     @torch.no_grad()
@@ -172,7 +190,7 @@ class Predictor(nn.Module):
         """A harmonising model takes the mean and spread of each new site from these windows, which have no labels."""
         if not self.model.harmonize:
             return
-        inputs = self._with_learned_columns(inputs, Hidden(), device)
+        inputs = self.with_learned_columns(inputs, Hidden(), device)
         if self.model.pool:
             inputs, first, _ = _pooled(inputs)
             people = people[first]
@@ -191,7 +209,7 @@ class Predictor(nn.Module):
 
         if self.frozen is None:
             return averaged(inputs, hide).numpy()
-        return torch.cat([averaged(self._with_learned_columns(inputs, h, device), [h]) for h in hide]).numpy()
+        return torch.cat([averaged(self.with_learned_columns(inputs, h, device), [h]) for h in hide]).numpy()
 
     def prevalence(self, train: TrainingSet) -> dict[str, float]:
         """Each class's share of the training weight: the mix of people for which the scores are meant."""

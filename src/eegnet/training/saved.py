@@ -48,6 +48,7 @@ def files_of(model: Model) -> dict[str, bytes]:
         "prevalence": model.prevalence,
         "amplitudes": model.amplitudes,
         "traces": model.traces,
+        "pretraining_traces": model.pretraining_traces,
         "familiar": model.familiar and asdict(model.familiar),
         "sites": model.sites,
         "reading": asdict(model.reading),
@@ -146,6 +147,7 @@ def _restore(folder: Path, description: dict[str, Any], trust: Sequence[str]) ->
         description.get("traces"),
         Familiar(**description["familiar"]) if description.get("familiar") else None,
         description.get("sites", []),
+        description.get("pretraining_traces"),
     )
 
 

@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from eegnet.codeprint import is_built_in
 from eegnet.errors import EEGNetError, listed, require, unknown
 from eegnet.features.extraction import spelled_out
 from eegnet.features.registry import MEASURES
 from eegnet.models import encoders, heads
 from eegnet.models.augmentation import Augmentation
 from eegnet.models.catalogue import ENCODERS, HEADS
+from eegnet.models.encoders.foundation import is_foundation
+from eegnet.models.weights import Weights
 
 OPTIMIZERS = ("adamw", "adam", "sgd", "rprop")
 AVERAGE = "average"
@@ -25,18 +28,39 @@ class FitSettings:
     weight_decay: float = 0.01
     batch_size: int = 64
     label_smoothing: float = 0.1
-    validation: float = 0.2  # share of the training subjects that decides when to stop; 0 trains for trainer.max_epochs
-    patience: int = 8
+    steps: int | None = None  # None: 3 for each training subject, at least 300; trainer.max_epochs takes its place
+    warmup: float = 0.1  # share of the steps in which the learning rate rises; it then falls to 0
+    average: float = 0.5  # share of the steps, the last ones, whose weights are averaged
+    bag: int = 1  # windows of one subject whose outputs are averaged before the loss
+    finetune: float = 0.1  # the learning rate of pretrained weights, as a share of lr
+    validation: float | None = (
+        None  # share of the training subjects that stops a fit early; None: 0, or 0.2 with patience
+    )
+    patience: int | None = None  # epochs without a better loss on them; None: 8
 
     def __post_init__(self) -> None:
         if self.optimizer not in OPTIMIZERS:
             raise unknown("fit.optimizer", self.optimizer, OPTIMIZERS)
         require(self.lr > 0 and self.weight_decay >= 0, "fit.lr must be above 0, and fit.weight_decay 0 or more.")
-        require(self.batch_size >= 2 and self.patience >= 1, "fit.batch_size must be at least 2, and fit.patience 1.")
         require(
-            0 <= self.validation < 1 and 0 <= self.label_smoothing < 1,
-            "fit.validation and fit.label_smoothing are fractions below 1.",
+            self.batch_size >= 2 and self.stale_epochs >= 1, "fit.batch_size must be at least 2, and fit.patience 1."
         )
+        require(
+            0 <= self.inner_share < 1 and 0 <= self.label_smoothing < 1 and 0 <= self.warmup < 1,
+            "fit.validation, fit.label_smoothing and fit.warmup are fractions below 1.",
+        )
+        require(0 <= self.average <= 1 and self.finetune > 0, "fit.average lies from 0 to 1, and fit.finetune above 0.")
+        require(self.bag >= 1 and (self.steps is None or self.steps >= 1), "fit.bag and fit.steps must be at least 1.")
+
+    @property
+    def inner_share(self) -> float:
+        if self.validation is not None:
+            return self.validation
+        return 0.0 if self.patience is None else 0.2
+
+    @property
+    def stale_epochs(self) -> int:
+        return 8 if self.patience is None else self.patience
 
 
 @dataclass
@@ -65,7 +89,12 @@ class ModelSettings:
 
     @property
     def has_encoder(self) -> bool:
-        return bool(self.encoder.get("name") or self.encoder.get("_target_"))
+        return bool(self.encoder.get("name") or self.encoder.get("_target_") or self.encoder.get("weights"))
+
+    @property
+    def encoder_is_fixed(self) -> bool:
+        """Whether it keeps the weights that it was given, and so learns nothing here."""
+        return bool(self.encoder.get("weights")) and not self.end_to_end
 
     @property
     def member_heads(self) -> list[dict[str, Any]]:
@@ -129,15 +158,37 @@ def completed(model: ModelSettings, epochs: bool = False) -> ModelSettings:
         head = {"name": AVERAGE, "members": [complete_head(member) for member in model.head["members"]]}
     else:
         head = complete_head(model.head)
-    encoder: dict[str, Any] = {}
-    if model.has_encoder:
-        encoder = encoders.RESERVED | model.encoder
-        encoder["keep_time"] = epochs if encoder["keep_time"] is None else encoder["keep_time"]
-        if encoder.get("_target_"):
-            encoders.import_target(encoder["_target_"])
-        else:
-            encoder |= ENCODERS.options(encoder["name"], encoders.own_options(encoder))
-    return replace(model, head=head, encoder=encoder)
+    model = replace(model, head=head, encoder=completed_encoder(model.encoder, epochs) if model.has_encoder else {})
+    require(
+        not model.encoder_is_fixed or model.encoder["scaling"] != "cohort",
+        "A frozen encoder with given weights learns nothing from the cohort, so encoder.scaling is window or none.",
+    )
+    name = model.encoder.get("name")
+    if name and is_foundation(ENCODERS.find(name)) and not model.encoder["_target_"]:
+        require(
+            model.encoder["weights"] or model.end_to_end,
+            f"encoder={name} would be frozen, but has no weights. Give encoder.weights=FOLDER, hub:OWNER/NAME or "
+            "random; or train it from scratch under head=logistic.",
+        )
+    return model
+
+
+def completed_encoder(given: Mapping[str, Any], epochs: bool) -> dict[str, Any]:
+    """With the architecture of its weights, so that a saved model does not need their folder."""
+    encoder: dict[str, Any] = encoders.RESERVED | dict(given)
+    if weights := Weights.of(encoder):
+        encoder = weights.settings(encoder)
+    require(encoder["name"] or encoder["_target_"], "encoder.weights=random needs an encoder, such as encoder=scalp.")
+    if encoder["_target_"]:
+        chosen = encoders.import_target(encoder["_target_"])
+    else:
+        chosen = ENCODERS.find(encoder["name"])
+        encoder |= ENCODERS.options(encoder["name"], encoders.own_options(encoder))
+    usual = "window" if encoder["weights"] else "cohort"
+    encoder["scaling"] = encoder["scaling"] or (getattr(chosen, "scaling", usual) if is_built_in(chosen) else usual)
+    if encoder["scaling"] not in encoders.SCALINGS:
+        raise unknown("encoder.scaling", encoder["scaling"], encoders.SCALINGS)
+    return encoder | {"keep_time": epochs if encoder["keep_time"] is None else encoder["keep_time"]}
 
 
 def features_for(model: ModelSettings, features: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,21 +1,27 @@
 """Encoders take (windows, channels, samples) and give (windows, features) or (windows, features, time)."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
+import numpy as np
 from torch import nn
 
-from eegnet.errors import EEGNetError, require
+from eegnet.errors import EEGNetError, listed, require
 from eegnet.models.catalogue import ENCODERS
+from eegnet.preprocess.scalp import HEAD_RADIUS, places
 
 RESERVED = {
     "name": None,
     "_target_": None,  # any nn.Module class, such as braindecode.models.ATCNet; add arguments as +encoder.NAME=VALUE
-    "freeze": False,  # train under a linear layer, then freeze; always so under a head that is not a network
+    "weights": None,  # a folder from `eegnet pretrain` or braindecode, hub:OWNER/NAME, or random
+    "freeze": False,  # keep those weights (without any, train first); always so under a head that is not a network
+    "scaling": None,  # of the input: by the training cohort's SD, by each window's, or none; None: the encoder's own
     "keep_time": None,  # flatten the output's time axis and do not average it; None: only for events.epoch
 }
+RANDOM = "random"
+SCALINGS = ("cohort", "window", "none")
 _EXTERNAL_WIDTH = 32  # a whole classifier's "classes" serve as its features
 
 
@@ -40,13 +46,43 @@ def import_target(target: str) -> type[nn.Module]:
     return found
 
 
-def build_encoder(settings: Mapping[str, Any], n_chans: int, n_times: int, sfreq: float) -> nn.Module:
-    """The class gets those of n_chans, n_times, sfreq and n_outputs that it asks for."""
+def better_choice(settings: Mapping[str, Any]) -> str | None:
+    """For a foundation model that was named as a bare class."""
+    package, _, name = str(settings.get("_target_")).lower().rpartition(".")
+    if package == "braindecode.models" and name in ("labram", "cbramod", "biot", "eegpt"):
+        return f"Use encoder={name}, which gives it the input that it expects."
+    return None
+
+
+def build_encoder(
+    settings: Mapping[str, Any], n_chans: int, n_times: int, sfreq: float, ch_names: Sequence[str] = ()
+) -> nn.Module:
+    """The class gets those of n_chans, n_times, sfreq and n_outputs that it asks for, and ch_names if it needs them."""
     name = settings.get("_target_") or settings["name"]
     target = import_target(name) if settings.get("_target_") else ENCODERS.find(name)
+    parameters = inspect.signature(target).parameters
     shape = {"n_chans": n_chans, "n_times": n_times, "sfreq": sfreq, "n_outputs": _EXTERNAL_WIDTH}
-    wanted = {key: value for key, value in shape.items() if key in inspect.signature(target).parameters}
+    wanted: dict[str, Any] = {key: value for key, value in shape.items() if key in parameters}
+    if "ch_names" in parameters and parameters["ch_names"].default is inspect.Parameter.empty:
+        wanted["ch_names"] = list(ch_names)
     try:
-        return target(**wanted | own_options(settings))
+        try:
+            encoder = target(**wanted | own_options(settings))
+        except (ValueError, TypeError) as error:  # only then, as a model that works without positions may change
+            if "chs_info" not in parameters or "chs_info" not in str(error):
+                raise
+            encoder = target(**wanted | {"chs_info": _chs_info(ch_names)} | own_options(settings))
     except (TypeError, ValueError, RuntimeError, AssertionError) as error:
-        raise EEGNetError(f"Cannot build {name}: {error}. Pass its arguments as +encoder.NAME=VALUE.") from None
+        remedy = better_choice(settings) or "Pass its arguments as +encoder.NAME=VALUE."
+        raise EEGNetError(f"Cannot build {name}: {error}. {remedy}") from None
+    if name == "braindecode.models.SignalJEPA":  # it gives (windows, tokens, features)
+        encoder.register_forward_hook(lambda module, inputs, tokens: tokens.mT)
+    return encoder
+
+
+def _chs_info(ch_names: Sequence[str]) -> list[dict[str, Any]]:
+    """Names and positions, in the form of MNE's `info["chs"]`."""
+    known = places(ch_names)
+    if unplaced := [name for name in ch_names if name not in known]:
+        raise ValueError(f"it needs electrode positions, and that of {listed(unplaced)} is unknown")
+    return [{"ch_name": name, "kind": 2, "loc": np.r_[HEAD_RADIUS * known[name], np.zeros(9)]} for name in ch_names]

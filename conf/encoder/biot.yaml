@@ -1,0 +1,7 @@
+# @package _global_
+# With the cleaning, rate and window length that it was pretrained on; see docs/learned.md.
+defaults:
+  - _biot@encoder
+  - override /preprocess: biot
+
+window: {seconds: 10.0}
