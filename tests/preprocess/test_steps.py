@@ -53,7 +53,14 @@ def test_the_average_reference_spares_single_and_bipolar_channels(rng):
         assert torch.equal(clean(spared, {"average_reference": {}}).data, spared.data)
 
 
-@pytest.mark.parametrize("name", SIGNAL_STEPS)
+def test_equal_gain_scales_a_whole_recording_by_one_factor(rng):
+    x = rng.standard_normal((3, 20_000)) * np.array([[1], [5], [40]])
+    plain, louder = (clean(recording(gain * x), {"equal_gain": {}}).data for gain in (1, 7))
+    torch.testing.assert_close(plain, louder)
+    assert plain.std(1).tolist() == pytest.approx([4, 20, 160], rel=0.03)
+
+
+@pytest.mark.parametrize("name", [name for name in SIGNAL_STEPS if name != "equal_gain"])
 def test_no_step_reaches_across_a_gap_or_changes_its_input(rng, name):
     x, eyes = pink(rng, 3, 2050), {"Fp1": torch.tensor(pink(rng, 2050), dtype=torch.float32)}
     first = recording(x, 256.0, breaks=[1024, 2048], references=eyes)

@@ -125,6 +125,9 @@ class Engine:
 
     def check(self) -> None:
         """Fail now, and not in the first fold, on an option that Lightning does not know or this machine lacks."""
+        if self.options == TRAINER_DEFAULTS:  # Lightning takes seconds to import, and a closed form never needs it
+            self._check_devices()
+            return
         known = inspect.signature(import_large("lightning").Trainer).parameters
         for key in self.options.keys() - known.keys():
             raise unknown("trainer option", key, known)
