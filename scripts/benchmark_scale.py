@@ -1,6 +1,6 @@
 """Time and peak memory at 1 and 10 times the Alzheimer's cohort, and on 2 and 24 hours of EEG, with a cold cache.
 
-python scripts/benchmark_scale.py     (needs about 8 GB of temporary disk)
+python scripts/benchmark_scale.py [START OF A JOB'S NAME ...]     (needs about 8 GB of temporary disk)
 
 The larger inputs are synthetic: real recordings with their Fourier phases drawn anew, so that none is a copy.
 """
@@ -11,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import DATA, header, row, run_process
+from measuring import ALZHEIMER, DATA, header, row, run_process
 
 
 def write_inputs(folder: Path) -> None:
@@ -45,7 +45,7 @@ def main() -> None:
         writer = multiprocessing.Process(target=write_inputs, args=(folder,))  # apart, so its memory is not inherited
         writer.start()
         writer.join()
-        once, tenfold = [f"data.path={DATA / 'alzheimer'}"], ["data.path=tenfold"]
+        once, tenfold = ALZHEIMER, ["data.path=tenfold"]
         network = ["features=none", "encoder=eegnet", "head=logistic", "trainer.max_epochs=1", "cv=holdout"]
         jobs = {
             "train, 1x (3,835 windows)": ["train", *once, "output_dir=model"],
@@ -61,6 +61,8 @@ def main() -> None:
         }
         header("job", "wall time", "peak memory")
         for index, (name, words) in enumerate(jobs.items()):
+            if not name.startswith(tuple(sys.argv[1:]) or ""):
+                continue
             _, seconds, memory = run_process(
                 [sys.executable, "-m", "eegnet", *words], folder, EEGNET_CACHE=f"cache{index}"
             )
