@@ -7,7 +7,7 @@ train: .venv/.installed
 	$(BIN)/python train.py $(ARGS)
 
 test: lint
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -20,10 +20,14 @@ def probe():
     return write_edf("probe.edf", np.array(rows))
 
 
+@pytest.mark.filterwarnings("ignore:.*unlike any recording")
 @pytest.mark.parametrize("folder", MODELS, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
 def test_a_saved_model_still_gives_its_answers(folder):
     expected = json.loads((folder.parent / "answers.json").read_text())[folder.name]
-    assert eegnet.load(folder).predict(probe()).window_probabilities["ill"] == pytest.approx(expected, abs=2e-3)
+    model = eegnet.load(folder)
+    found = model.predict(probe(), site=model.sites[0] if model.sites else None)
+    answers = found.window_predicted if model.target else found.window_probabilities["ill"]
+    assert answers == pytest.approx(expected, abs=2e-3)
 
 
 def keys(node, prefix=""):
