@@ -24,6 +24,7 @@ def test_the_default_job_is_synthetic_and_writes_everything(cli):
     found = metrics(folder)
     assert (found["format_version"], found["n_subjects"], found["synthetic"]) == (1, 32, True)
     assert 0.6 < found["subject"]["balanced_accuracy"]["value"] < 1
+    assert not found["verdict"]["confounded"]
     assert list(predictions(folder)) == ["subject", "label", "predicted", "fold", "repeat", "p_control", "p_patient"]
     assert set(found["importance"]) == {"family", "band", "electrode"}
 

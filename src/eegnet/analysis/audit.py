@@ -24,7 +24,7 @@ Audit = dict[str, Any]  # as in metrics.json
 ALPHA = 0.025  # that anything at all is found where nothing differs
 _LEAST_CORRELATION = 0.2  # in a large cohort, less is significant and yet explains no score
 _SETUP = ("rate", "reference", "montage", "equipment", "prefilter")  # never differ between classes by luck
-_NOISIER, _CONSISTENT = 0.7, 0.8  # AUROC
+_NOISIER, _CONSISTENT = 0.7, 0.9  # AUROC
 _FAINT_DB = 1.5
 _FEWEST_UNITS, _NAMED_IN_DOUBT = 4, 3
 
