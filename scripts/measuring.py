@@ -1,10 +1,12 @@
 """What the benchmarks share: where the real data is, and measuring time and memory on Linux."""
 
+import argparse
 import ctypes
 import os
 import re
 import subprocess
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -90,3 +92,18 @@ def row(*cells: object) -> None:
 def header(*names: str) -> None:
     row(*names)
     row(*["---"] * len(names))
+
+
+def print_tables(description: str, tables: dict[str, Callable[[int], None]], count: str, default: int) -> None:
+    """The command line of a simulation: `--only` names tables, and `--COUNT` says how many draws each takes."""
+    import torch
+
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", default=",".join(tables))
+    parser.add_argument(f"--{count}", type=int, default=default)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    torch.set_num_threads(1)
+    for name in arguments.only.split(","):
+        print(f"\n{name}\n")
+        tables[name](getattr(arguments, count))

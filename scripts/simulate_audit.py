@@ -3,14 +3,12 @@
 python scripts/simulate_audit.py [--only real,planted,transfer] [--deals 400]
 """
 
-import argparse
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import torch
-from measuring import COHORTS, header, row, settings_of
+from measuring import COHORTS, header, print_tables, row, settings_of
 from scipy import signal
 
 import eegnet
@@ -153,17 +151,5 @@ def transfer(_: int) -> None:
         row(title, *scores, f"{shift['median']:.1f}", f"{len(shift['unusual'])} of {found['n_subjects']}", recognised)
 
 
-def main() -> None:
-    tables = {"real": real, "planted": planted, "transfer": transfer}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default=",".join(tables))
-    parser.add_argument("--deals", type=int, default=400)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for name in arguments.only.split(","):
-        print(f"\n{name}\n")
-        tables[name](arguments.deals)
-
-
 if __name__ == "__main__":
-    main()
+    print_tables(__doc__, {"real": real, "planted": planted, "transfer": transfer}, "deals", 400)

@@ -3,14 +3,12 @@
 python scripts/simulate_regression.py [--only synthetic,dealt] [--cohorts 300]
 """
 
-import argparse
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import torch
-from measuring import header, row, study_of
+from measuring import header, print_tables, row, study_of
 
 from eegnet.data.datasets import Inputs, Labelled, Layout
 from eegnet.data.settings import SplitSettings
@@ -118,18 +116,5 @@ def dealt(cohorts: int) -> None:
         row(f"{n}, {head}, {split}", f"{means['score']:.2f}", f"{means['rho']:.2f}", *shares)
 
 
-def main() -> None:
-    tables = {"synthetic": synthetic, "dealt": dealt}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default=",".join(tables))
-    parser.add_argument("--cohorts", type=int, default=300)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    torch.set_num_threads(1)
-    for name in arguments.only.split(","):
-        print(f"\n{name}\n")
-        tables[name](arguments.cohorts)
-
-
 if __name__ == "__main__":
-    main()
+    print_tables(__doc__, {"synthetic": synthetic, "dealt": dealt}, "cohorts", 300)

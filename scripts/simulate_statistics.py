@@ -3,15 +3,12 @@
 python scripts/simulate_statistics.py [--only synthetic,dealt,biomarkers] [--cohorts 600]
 """
 
-import argparse
-import warnings
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import torch
-from measuring import COHORTS, header, row, study_of
+from measuring import COHORTS, header, print_tables, row, study_of
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
@@ -221,18 +218,5 @@ def biomarkers(cohorts: int) -> None:
         row(f"{first} + {second}", *(f"{100 * share:.1f}" for share in np.mean(rows, 0)))
 
 
-def main() -> None:
-    tables = {"synthetic": synthetic, "dealt": dealt, "biomarkers": biomarkers}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default=",".join(tables))
-    parser.add_argument("--cohorts", type=int, default=600)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    torch.set_num_threads(1)
-    for name in arguments.only.split(","):
-        print(f"\n{name}\n")
-        tables[name](arguments.cohorts)
-
-
 if __name__ == "__main__":
-    main()
+    print_tables(__doc__, {"synthetic": synthetic, "dealt": dealt, "biomarkers": biomarkers}, "cohorts", 600)
