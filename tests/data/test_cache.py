@@ -1,4 +1,5 @@
 import errno
+import gc
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,7 @@ from eegnet import EEGNetError
 from eegnet.data import cache, preparation, survey
 from eegnet.data.cache import Cache
 from eegnet.data.demo import write_demo
+from eegnet.io.recording import Recording
 
 
 @pytest.fixture(autouse=True)
@@ -94,3 +96,18 @@ def test_readers_never_see_half_of_what_another_job_writes():
 
     with ThreadPoolExecutor(4) as pool:
         assert all(pool.map(work, range(40)))
+
+
+def test_no_recording_stays_in_memory_once_it_is_cached(cohort, monkeypatch):
+    def held():
+        return sum(type(thing) is Recording for thing in gc.get_objects())
+
+    monkeypatch.setenv("EEGNET_CACHE", "fresh")
+    gc.collect()
+    gc.disable()
+    try:
+        before = held()
+        study_of(cohort)
+        assert held() == before
+    finally:
+        gc.enable()

@@ -91,7 +91,11 @@ class _Swing:
         self._watched = watched
         self._low = np.full(len(watched.outline.channels), np.inf, np.float32)
         self._high = -self._low
-        self.stream = Stream(watched.outline, self._read)
+
+    @property
+    def stream(self) -> Stream:
+        """Not kept: that would be a cycle, which holds the recording until the garbage collector comes by."""
+        return Stream(self._watched.outline, self._read)
 
     def _read(self, start: int, stop: int) -> np.ndarray:
         block = self._watched.read(start, stop)
