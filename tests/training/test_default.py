@@ -29,6 +29,7 @@ ALPHA = {"alpha": [8, 13]}
         ("features=plv", "svm", "plv"),
         ("head.kernel=linear", "svm", "band_covariance"),
         ("features.band_covariance.segment=1", "svm", "band_covariance"),
+        ("+features.welch_psd.log=true", "svm", "welch_psd"),
         ("tune=svm", "svm", "band_covariance"),
         ("events.label=true", "svm", "band_covariance"),
         ("events.label=true events.epoch=[0,1]", "logistic", "waveform"),

@@ -17,7 +17,8 @@ _KEYS_OF_HANDCRAFTED = (
 def with_default_pipeline(overrides: Sequence[str]) -> list[str]:
     values = {key_of(override): override.partition("=")[2].strip("'\"").lower() for override in overrides}
     is_named = any(key in _PARTS or key.startswith(_KEYS_OF_HANDCRAFTED) for key in values)
-    if is_named or values.get("command", "train") not in ("train", "compare"):
+    adds_what_it_has = any(override.startswith("+features.welch_psd") for override in overrides)
+    if is_named or adds_what_it_has or values.get("command", "train") not in ("train", "compare"):
         return list(overrides)
     if values.get("events.epoch", "null") != "null":
         tunes_a_measure = any(key.startswith("features.") and "waveform" not in key for key in values)
