@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eegnet.data.positive import label_key
+from eegnet.data.positive import in_one_spelling
 from eegnet.data.study import Study
 from eegnet.io.delimited import to_number
 from eegnet.stats.metrics import Scores
@@ -21,8 +21,7 @@ def breakdown(study: Study, task: Task, scores: Scores, column: str, by_value: b
     known = np.isfinite(numbers)
     if not by_value and known.sum() == len(own) - own.count(None) and len(set(numbers[known])) > _MOST_NUMBERS:
         own = _thirds(numbers)
-    spellings: dict[str, str] = {}
-    parts = np.array([spellings.setdefault(label_key(cell), cell) if cell else "(missing)" for cell in own])
+    parts = np.array([cell or "(missing)" for cell in in_one_spelling(own)])
     found: dict[str, Any] = {}
     for part in sorted(set(parts.tolist()), key=lambda part: (np.nan_to_num(numbers[parts == part]).min(), part)):
         tested = np.flatnonzero((parts == part) & scores.tested.any(0))

@@ -15,7 +15,7 @@ from eegnet.analysis.settings import AuditSettings
 from eegnet.data import conditions
 from eegnet.data.cohort import OpenCohort
 from eegnet.data.conditions import Cell
-from eegnet.data.positive import label_key
+from eegnet.data.positive import in_one_spelling, label_key
 from eegnet.errors import unknown
 from eegnet.io.delimited import to_number
 from eegnet.stats import association
@@ -166,8 +166,7 @@ def _columns(cohort: OpenCohort, units: Units) -> list[Suspect]:
         is_code = _named(name, _CODES) or len(set(texts) - {None}) <= 2
         if _named(name, _DAYS) and len(set(texts)) <= len(texts) / 2:
             is_code = True
-        spellings: dict[str, str] = {}
-        cells: list[Cell] = [text and spellings.setdefault(label_key(text), text) for text in texts]
+        cells: list[Cell] = list(in_one_spelling(texts))
         if is_numeric and not is_code:
             cells = [to_number(text) if text else None for text in texts]
         suspects.append(Suspect(name, f"{name} in the label table", True, cells))

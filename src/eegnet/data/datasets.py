@@ -86,6 +86,12 @@ class Inputs:
         sites = None if self.sites is None else self.sites[indices]
         return Inputs(self.columns[torch.from_numpy(indices)], maps, signals, self.pools[indices], sites)
 
+    def mean_columns(self, rows: np.ndarray) -> Tensor:
+        """Row k is the mean of the windows whose number in `rows` is k."""
+        counts = np.bincount(rows)
+        sums = torch.zeros(len(counts), self.columns.shape[1]).index_add_(0, torch.from_numpy(rows), self.columns)
+        return sums / torch.from_numpy(counts)[:, None]
+
 
 @dataclass(frozen=True)
 class Labelled:
@@ -138,10 +144,9 @@ class Labelled:
     def pooled(self) -> tuple[Self, np.ndarray]:
         """One row for each pool, with the mean of its columns, and the row that each window went into."""
         keys = np.stack([self.inputs.pools, self.groups, self.labels], 1)
-        _, first, rows, counts = np.unique(keys, axis=0, return_index=True, return_inverse=True, return_counts=True)
-        columns, means = self.inputs.columns, self.take(first)
-        sums = torch.zeros(len(first), columns.shape[1]).index_add_(0, torch.from_numpy(rows), columns)
-        return replace(means, inputs=replace(means.inputs, columns=sums / torch.from_numpy(counts)[:, None])), rows
+        _, first, rows = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        means = self.take(first)
+        return replace(means, inputs=replace(means.inputs, columns=self.inputs.mean_columns(rows))), rows
 
     def for_training(self, indices: np.ndarray) -> "TrainingSet":
         return TrainingSet(**vars(self.take(indices)))

@@ -1,6 +1,7 @@
 """Which class counts as positive."""
 
 import re
+from collections.abc import Sequence
 
 from eegnet.errors import unknown
 
@@ -16,6 +17,12 @@ _POSITIVE = re.compile(
 def label_key(label: str) -> str:
     """Equal for spellings of one label: case, spacing and a trailing .0 do not matter."""
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(label.split()).casefold())
+
+
+def in_one_spelling(cells: Sequence[str | None]) -> list[str | None]:
+    """Each cell as the first with its key is spelled."""
+    first: dict[str, str] = {}
+    return [cell and first.setdefault(label_key(cell), cell) for cell in cells]
 
 
 def _how_positive(name: str) -> int:

@@ -11,7 +11,7 @@ from eegnet.data.cache import Cache
 from eegnet.data.cohort import OpenCohort, Progress, refuse_or_skip, silently
 from eegnet.data.datasets import Labelled, Layout
 from eegnet.data.labelling import Entry, class_names
-from eegnet.data.positive import label_key, positive_class
+from eegnet.data.positive import in_one_spelling, positive_class
 from eegnet.data.preparation import Reading, Windowed, build_inputs, why_no_windows
 from eegnet.data.settings import Recipe, grouping
 from eegnet.errors import listed, require, unknown, warn
@@ -51,8 +51,7 @@ class Study:
         cells = self.covariates([column], key)[column]
         missing = [subject for subject, cell in zip(self.subjects, cells) if cell is None]
         require(not missing, f"{key}={column} has no value for {listed(missing)}. Fill those cells, or use data.only.")
-        spellings: dict[str, str] = {}
-        return np.array([spellings.setdefault(label_key(str(cell)), cell or "") for cell in cells])[self.data.subjects]
+        return np.array(in_one_spelling(cells))[self.data.subjects]
 
 
 def reading_of(cohort: OpenCohort) -> Reading:

@@ -62,12 +62,11 @@ def _run(
 
 def _pooled(inputs: Inputs) -> tuple[Inputs, np.ndarray, np.ndarray]:
     """One row per pool, with the first window of each pool and the pool of each window."""
-    _, first, pool, counts = np.unique(inputs.pools, return_index=True, return_inverse=True, return_counts=True)
+    _, first, pool = np.unique(inputs.pools, return_index=True, return_inverse=True)
     if np.array_equal(pool, np.arange(len(pool))):
         return replace(inputs, maps={}, signals=None, pools=pool), first, pool
-    sums = torch.zeros(len(first), inputs.columns.shape[1]).index_add_(0, torch.from_numpy(pool), inputs.columns)
     sites = None if inputs.sites is None else inputs.sites[first]
-    return Inputs(sums / torch.from_numpy(counts)[:, None], {}, None, np.arange(len(first)), sites), first, pool
+    return Inputs(inputs.mean_columns(pool), {}, None, np.arange(len(first)), sites), first, pool
 
 
 class Member(nn.Module):
