@@ -2,6 +2,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pyedflib
 import pytest
 import torch
 from numpy.testing import assert_allclose
@@ -10,7 +11,7 @@ from support import CHANNELS, pink, sine, write_edf
 import eegnet
 from eegnet import EEGNetError, EEGNetWarning
 from eegnet.io.channels.names import channel_name, standard_name
-from eegnet.io.formats import edf, edf_writer
+from eegnet.io.formats import edf_records, edf_writer
 from eegnet.io.formats.edf_header import read_header
 from eegnet.io.recording import Recording
 from eegnet.io.source import Event
@@ -79,12 +80,15 @@ def test_whole_records_are_read_when_the_size_disagrees(capfd, stated, cut, reco
 
 
 @pytest.mark.parametrize("bdf", [False, True])
-def test_the_two_decoders_agree(bdf):
+@pytest.mark.parametrize("held_bytes", [1, 3000, 1 << 20])
+def test_digital_values_are_those_of_pyedflib_however_few_signals_are_held(monkeypatch, bdf, held_bytes):
+    monkeypatch.setattr(edf_records, "_HELD_BYTES", held_bytes)
+    monkeypatch.setattr(edf_records, "_BATCH_BYTES", 5000)
     path = write_edf("x.edf", X, bdf=bdf, notes=[(1, 0, "a")])
-    strict, close = edf.strict_decoder(path, read_header(path))
-    for index in range(6):
-        assert np.array_equal(strict(index), edf.tolerant_decoder(path, read_header(path))(index))
-    close()
+    whole = edf_records.WholeSignals(path, read_header(path))
+    with pyedflib.EdfReader(str(path)) as theirs:
+        for index in (3, 0, 5, 4, 1, 2):
+            assert np.array_equal(whole.digital(index), theirs.readSignal(index, digital=True))
 
 
 def test_gaps_are_found_and_events_move_with_them():

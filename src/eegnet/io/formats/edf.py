@@ -1,25 +1,21 @@
-"""EDF, EDF+, BDF and BDF+. pyEDFlib decodes the samples; files that it refuses go to edfio under a repaired header."""
+"""EDF, EDF+, BDF and BDF+."""
 
+import math
 import re
 import statistics
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time
 from pathlib import Path
 
-import edfio
 import numpy as np
-import pyedflib
 
 from eegnet.errors import require
 from eegnet.io.channels.facts import header_of
 from eegnet.io.channels.names import standard_name
 from eegnet.io.formats.edf_header import Header, Signal, decode, read_header
-from eegnet.io.formats.edf_records import digital_stretch
+from eegnet.io.formats.edf_records import WholeSignals, digital_stretch, record_batches
 from eegnet.io.source import Event, Source, trigger_events
 
-Decoder = Callable[[int], np.ndarray]  # index in the header -> digital values
-
-_BATCH_BYTES = 32 << 20
 _STATUS_SAMPLES = 1 << 20
 _NEW_EPOCH = 1 << 16  # BioSemi raises this bit of the status channel when saving resumes after a pause
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15(\d+(?:[.,]\d*)?))?\x14([^\x00]*)")
@@ -28,16 +24,10 @@ _ANNOTATION_LIST = re.compile(rb"([+-]\d+(?:[.,]\d*)?)(?:\x15(\d+(?:[.,]\d*)?))?
 def open_edf(path: Path) -> Source:
     header = read_header(path)
     ordinary = [i for i, signal in enumerate(header.signals) if signal.per_record and not signal.is_annotations]
-    tolerant = tolerant_decoder(path, header)
-    strict, close = strict_decoder(path, header) or (tolerant, lambda: None)
-
-    def digital(index: int) -> np.ndarray:
-        values, (low, high) = strict(index), header.signals[index].digital
-        # pyEDFlib clamps what lies beyond the stated digital range; the file's own values are the truth.
-        return tolerant(index) if strict is not tolerant and (values.min() <= low or values.max() >= high) else values
+    whole = WholeSignals(path, header)
 
     def samples(position: int) -> np.ndarray:
-        return _calibrated(digital(ordinary[position]), header.signals[ordinary[position]])
+        return _calibrated(whole.digital(ordinary[position]), header.signals[ordinary[position]])
 
     def stretch(positions: Sequence[int], start: int, stop: int) -> Iterator[np.ndarray]:
         indices = [ordinary[position] for position in positions]
@@ -60,16 +50,17 @@ def open_edf(path: Path) -> Source:
         events=events,
         gaps=gaps,
         warnings=[header.problem] if header.problem else [],
-        close=close,
+        close=whole.forget,
         header=_facts(header),
         stretch=stretch,
     )
 
 
 def _calibrated(digital: np.ndarray, signal: Signal) -> np.ndarray:
+    """A value beyond the stated digital range is kept as it is in the file."""
     (low, high), (digital_low, digital_high) = signal.physical, signal.digital
     require(
-        np.isfinite([low, high, digital_low, digital_high]).all() and digital_low != digital_high,
+        all(map(math.isfinite, (low, high, digital_low, digital_high))) and digital_low != digital_high,
         f"cannot calibrate channel {signal.label!r}: its physical or digital range is missing or empty. "
         "Export the file again, or leave the channel out with data.channels.",
     )
@@ -111,42 +102,6 @@ def _day(header: Header) -> date | None:
         return None
 
 
-def strict_decoder(path: Path, header: Header) -> tuple[Decoder, Callable[[], None]] | None:
-    if header.problem:  # it would print to the terminal before refusing
-        return None
-    try:
-        reader = pyedflib.EdfReader(str(path), pyedflib.DO_NOT_READ_ANNOTATIONS)
-    except (OSError, UnicodeError):
-        return None
-    indices = [i for i, signal in enumerate(header.signals) if not signal.is_annotations]
-    if reader.signals_in_file != len(indices):
-        reader.close()
-        return None
-    return (lambda index: reader.readSignal(indices.index(index), digital=True)), reader.close
-
-
-def tolerant_decoder(path: Path, header: Header) -> Decoder:
-    read = edfio.read_bdf if header.bytes_per_sample == 3 else edfio.read_edf
-    decoded: list[list[np.ndarray]] = []
-
-    def digital(index: int) -> np.ndarray:
-        if not decoded:
-            for batch in _record_batches(path, header):
-                decoded.append([signal.digital for signal in read(header.strict(len(batch)) + batch.tobytes()).signals])
-        return np.concatenate([signals[index] for signals in decoded])
-
-    return digital
-
-
-def _record_batches(path: Path, header: Header) -> Iterator[np.ndarray]:
-    step = max(1, _BATCH_BYTES // header.record_bytes)
-    with path.open("rb") as file:
-        file.seek(header.data_start)
-        for start in range(0, header.records, step):
-            count = min(step, header.records - start)
-            yield np.frombuffer(file.read(count * header.record_bytes), np.uint8).reshape(count, -1)
-
-
 def read_scoring(path: Path, recording: Path) -> list[Event]:
     """The events of a file that holds only annotations, on the clock of the recording that they describe."""
     header = read_header(path, need_signals=False)
@@ -183,17 +138,19 @@ def _annotations(path: Path, header: Header, sfreq: float) -> tuple[list[Event],
 
 
 def _annotation_lists(path: Path, header: Header) -> tuple[list[float], list[Event]]:
-    """When each record starts, which neither library reports, and the annotations."""
-    edges = np.cumsum([0, *(signal.per_record * header.bytes_per_sample for signal in header.signals)])
+    """When each record starts, and the annotations."""
+    edges = header.offsets
     columns = [slice(*edges[i : i + 2]) for i, signal in enumerate(header.signals) if signal.is_annotations]
     starts, found = [], []
-    for batch in _record_batches(path, header) if columns else ():
-        for record in batch:
-            lists = _ANNOTATION_LIST.findall(b"\0".join(record[column].tobytes() for column in columns))
+    for batch in record_batches(path, header, 0, header.records) if columns else ():
+        ends = np.zeros((len(batch), 1), np.uint8)  # a list may fill its signal to the last byte
+        for record in np.hstack([part for column in columns for part in (batch[:, column], ends)]):
+            lists = _ANNOTATION_LIST.findall(record.tobytes().rstrip(b"\0"))
             starts.append(_seconds(lists[0][0]) if lists and lists[0][2].startswith(b"\x14") else np.nan)
             for onset, duration, texts in lists:
-                names = (decode(text).strip() for text in texts.split(b"\x14"))
-                found += [Event(_seconds(onset), _seconds(duration), name) for name in names if name]
+                if texts != b"\x14":  # most lists only give their record's start
+                    names = (decode(text).strip() for text in texts.split(b"\x14"))
+                    found += [Event(_seconds(onset), _seconds(duration), name) for name in names if name]
     return starts, found
 
 

@@ -1,8 +1,10 @@
-"""EDF and BDF headers as they are found in the wild, and a strict rewrite of them."""
+"""EDF and BDF headers as they are found in the wild."""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from eegnet.errors import EEGNetError, require
 from eegnet.io import limits
@@ -42,15 +44,10 @@ class Header:
     def record_bytes(self) -> int:
         return self.bytes_per_sample * sum(signal.per_record for signal in self.signals)
 
-    def strict(self, records: int) -> bytes:
-        """A plain, anonymous header for the same data records, calibrated to give digital values unchanged."""
-        n, top = len(self.signals), 2 ** (8 * self.bytes_per_sample - 1)
-        fixed = [("X", 80), ("X", 80), ("01.01.85", 8), ("00.00.00", 8), (_BLOCK * (n + 1), 8), ("", 44)]
-        fixed += [(records, 8), (1, 8), (n, 4)]
-        rows = [(i, "", "", -top, top - 1, -top, top - 1, "", s.per_record, "") for i, s in enumerate(self.signals)]
-        fields = fixed + [(row[k], width) for k, width in enumerate(_SIGNAL_FIELDS) for row in rows]
-        version = b"\xffBIOSEMI" if self.bytes_per_sample == 3 else b"0       "
-        return version + "".join(str(value).ljust(width) for value, width in fields).encode()
+    @property
+    def offsets(self) -> np.ndarray:
+        """The byte of a record at which each signal starts, and then the record's end."""
+        return np.cumsum([0, *(signal.per_record * self.bytes_per_sample for signal in self.signals)])
 
 
 def decode(raw: bytes) -> str:
