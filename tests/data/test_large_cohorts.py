@@ -28,7 +28,7 @@ QUICK = ["features=[band_power,hjorth]", "window.seconds=2", "importance=false",
 
 @pytest.fixture
 def two_processes(monkeypatch):
-    monkeypatch.setattr(filling, "_processes", lambda: 2)
+    monkeypatch.setattr(filling, "processes", lambda: 2)
     monkeypatch.setattr(filling, "_SHARE", 1)
 
 
@@ -54,7 +54,7 @@ def test_processes_share_the_files_decode_each_once_and_give_the_same_features(c
     assert str(os.getpid()) in processes
     assert not list(Path("shared/decoded").iterdir())
     with pytest.MonkeyPatch.context() as alone:
-        alone.setattr(filling, "_processes", lambda: 1)
+        alone.setattr(filling, "processes", lambda: 1)
         alone.setattr(decoded, "keep", lambda *_: None)
         expected = eegnet.train(cohort, *QUICK, "cache_dir=alone")
     np.testing.assert_allclose(*(own.predictions.select_dtypes(float) for own in (shared, expected)), atol=1e-3)

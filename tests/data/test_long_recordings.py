@@ -97,9 +97,9 @@ def test_the_survey_finds_the_same_faults_across_blocks(rng, as_if_long):
     signals[3, 4000:4040] = 400
     signals[4, 100:140], signals[4, 5000] = 300, 400  # held at what later proves not to be the extreme
     path = write_edf("x.edf", signals)
-    whole = asdict(survey(path, Cache("whole"), None))
+    whole = asdict(survey(path, Cache("whole"), None).result())
     as_if_long()
-    streamed = asdict(survey(path, Cache("streamed"), None))
+    streamed = asdict(survey(path, Cache("streamed"), None).result())
     assert (streamed["flat"], streamed["partly_flat"], streamed["clipped"]) == ([NAMES[0]], [NAMES[1]], [NAMES[3]])
     assert streamed.pop("amplitude") == pytest.approx(whole.pop("amplitude"), rel=1e-6)
     assert streamed == whole

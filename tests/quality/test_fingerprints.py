@@ -18,7 +18,7 @@ KNOWN = [fingerprint(person(who)) for who in range(8)]
 
 
 def test_a_survey_carries_a_small_fingerprint_that_survives_json():
-    text = json.dumps(describe(person(3, take=1), "", []).fingerprint)
+    text = json.dumps(describe(person(3, take=1), "", []).result().fingerprint)
     assert len(text) < 2500
     assert same_people([json.loads(text)], KNOWN) == [(0, 3)]
 

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_array, check_consistent_length, check
 from eegnet.api.calling import Request, as_a_guest
 from eegnet.cache.store import Cache
 from eegnet.cohort.faults import warn_of_faults
-from eegnet.cohort.loading import survey_origin
+from eegnet.cohort.loading import Surveyor
 from eegnet.cohort.memory import Held, as_array, hold
 from eegnet.cohort.settings import DataSettings
 from eegnet.config.composing import hydra_session
@@ -182,7 +182,7 @@ class _EEGEstimator(BaseEstimator, ABC):
 
     def _check_signals(self, held: Held, cache: Cache) -> None:
         """As for a recording that a saved model is given. The windows of `fit` set the usual amplitude."""
-        found = survey_origin(held, cache, self._reading.channels, self._reading.options)
+        found = Surveyor(cache, self._reading.channels, self._reading.options)(held)
         usual = getattr(self, "amplitude_", 0.0)
         is_told = warn_of_other_unit(found.amplitude, usual, _AMPLITUDE_FACTOR)
         expected = (0.0, np.inf) if is_told or usual else POSSIBLE_MICROVOLTS  # data.unit is a remedy only before fit

@@ -37,7 +37,8 @@ def take(channels: Sequence[str], cache: Cache, content: str, options: ReadOptio
     if stored and sorted(stored.meta["channels"]) == sorted(channels):
         with suppress(EEGNetError):  # another job has just taken it
             kept = Recording(**stored.meta)
-            data = torch.from_numpy(stored.rows()[list(map(kept.channels.index, channels))])
+            order = slice(None) if kept.channels == list(channels) else list(map(kept.channels.index, channels))
+            data = torch.from_numpy(stored.rows()[order])
             events, bad = [Event(*event) for event in kept.events], [name for name in channels if name in kept.bad]
             recording = replace(kept, data=data, channels=list(channels), events=events, bad=bad)
     discard(cache, content, options)

@@ -46,15 +46,15 @@ def fill(work: Work, items: dict[Path, Any], progress: ProgressBar, description:
     """`items` has one for each file. Where there is no launcher and only one core, this does nothing."""
     if items and (launcher := _launcher.get()):
         launcher(work, items, description)
-    elif may_fork and (processes := _processes()) > 1:
+    elif may_fork and (count := processes()) > 1:
         small = [item for path, item in items.items() if path.is_file() and path.stat().st_size <= _LARGEST_FILE]
         if len(small) >= _SHARE * _FEWEST_SHARES:
             shares = [small[start : start + _SHARE] for start in range(0, len(small), _SHARE)]
             with _one_thread():
-                _in_forks(work, shares, processes, progress, description)
+                _in_forks(work, shares, count, progress, description)
 
 
-def _processes() -> int:
+def processes() -> int:
     """As many as torch has threads, which OMP_NUM_THREADS sets. Only Linux forks safely."""
     can_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon
     return min(torch.get_num_threads(), len(os.sched_getaffinity(0)), _MOST_PROCESSES) if can_fork else 1
@@ -72,7 +72,7 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _in_forks(work: Work, shares: list[list[Any]], processes: int, progress: ProgressBar, description: str) -> None:
+def _in_forks(work: Work, shares: list[list[Any]], count: int, progress: ProgressBar, description: str) -> None:
     context, parent = multiprocessing.get_context("fork"), os.getpid()
     taken = context.Value("i", 0)
 
@@ -89,7 +89,7 @@ def _in_forks(work: Work, shares: list[list[Any]], processes: int, progress: Pro
                 do_next()
         end_leases()
 
-    helpers = [context.Process(target=help_parent, daemon=True) for _ in range(processes - 1)]
+    helpers = [context.Process(target=help_parent, daemon=True) for _ in range(count - 1)]
     try:
         with suppress(OSError), warnings.catch_warnings(action="ignore"):  # the system may allow no more processes
             for helper in helpers:

@@ -25,7 +25,7 @@ from eegnet.errors import EEGNetError
 from eegnet.io.files import partial_beside
 
 _LAYERS = ("dsp", "io", "preprocess", "features", "cache", "quality", "cohort", "data")
-_LIBRARIES = ("torch", "numpy", "scipy", "pyedflib", "edfio", "mne", "pywavelets", "pyxdf", "mffpy", "pymatreader")
+_LIBRARIES = ("torch", "numpy", "scipy", "mne", "pywavelets", "pyxdf", "mffpy", "pymatreader")
 _BLOCK_BYTES = 4 << 20
 _MOST_OPEN = 100  # for each reader; macOS allows a process 256
 _SETTLED_SECONDS = 2  # a file changed more recently could change again within the same timestamp
@@ -112,7 +112,7 @@ class Cache:
             self._use(self.folder)  # from now on this job counts as running, so no recording in here is removed
 
     def path(self, kind: str, key: Any) -> Path:
-        return self.folder / kind / digest(code_version(), key)
+        return self.folder.joinpath(kind, digest(code_version(), key))
 
     def has(self, kind: str, key: Any) -> bool:
         """Without checking that the entry is whole."""
@@ -191,17 +191,20 @@ class Writer:
         self.path, self._shared, self._partial = path, shared, partial_beside(path)
         self._shape: tuple[int, ...] = (0,)
         self._size = self._checksum = 0
+        self._is_finished = False
         with self._explained():
-            path.parent.mkdir(parents=True, exist_ok=True)
+            if not path.parent.is_dir():
+                path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self._partial.open("wb")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(OSError):  # a full disk refuses the buffer again, and has been reported
-            self._file.close()
-        self._partial.unlink(missing_ok=True)
+        if not self._is_finished:
+            with suppress(OSError):  # a full disk refuses the buffer again, and has been reported
+                self._file.close()
+            self._partial.unlink(missing_ok=True)
 
     def __len__(self) -> int:
         return self._shape[0]
@@ -210,7 +213,7 @@ class Writer:
         self._shape = (self._shape[0] + len(rows), *rows.shape[1:])
         step = max(1, _BLOCK_BYTES // max(1, rows[:1].nbytes))
         for start in range(0, len(rows), step):
-            self._write(np.ascontiguousarray(rows[start : start + step], np.float32).tobytes())
+            self._write(np.ascontiguousarray(rows[start : start + step], np.float32).reshape(-1).view(np.uint8).data)
 
     def finish(self, meta: dict[str, Any]) -> Stored:
         text = json.dumps([self._shape, meta, self.path.name]).encode()
@@ -219,11 +222,12 @@ class Writer:
         with self._explained():
             self._file.close()
             self._partial.replace(self.path)
+        self._is_finished = True
         if self._shared:
             _count_written(self.path.parents[1], self._size)
         return Stored(self.path, self._shape, json.loads(text)[1])
 
-    def _write(self, block: bytes) -> None:
+    def _write(self, block: bytes | memoryview) -> None:
         self._checksum = zlib.crc32(block, self._checksum)
         self._size += len(block)
         with self._explained():
@@ -241,7 +245,10 @@ class Writer:
 
 
 def _count_written(folder: Path, size: int) -> None:
-    _untrimmed[folder] = _untrimmed.get(folder, 0) + size
+    before = _untrimmed.get(folder, -1)
+    _untrimmed[folder] = max(before, 0) + size
+    if _untrimmed[folder] // _BLOCK_BYTES == before // _BLOCK_BYTES:  # most entries are small
+        return
     with suppress(OSError, NotImplementedError):
         try:
             limit = eviction.limit_of(folder)

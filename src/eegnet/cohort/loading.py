@@ -1,24 +1,27 @@
 """Reading a recording in the same way whether it is a file or in memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import torch
 
-from eegnet.cache.filling import fill
+from eegnet.cache.filling import fill, processes
 from eegnet.cache.store import Cache
 from eegnet.cohort.memory import Held
+from eegnet.dsp.execution import CPU
+from eegnet.dsp.pending import Pending
 from eegnet.errors import EEGNetError, collected_warnings, warn
 from eegnet.io.options import ReadOptions
 from eegnet.io.reader import from_source, read_file
 from eegnet.io.recording import Recording
 from eegnet.progress import ProgressBar
-from eegnet.quality.survey import Survey, describe, survey
+from eegnet.quality.survey import Survey, cached, describe, survey
 
 Origin = Path | Held
+
+_CORES_THAT_OUTRUN_A_GPU = 3  # one process that feeds a GPU still has over a third of the work, in decoding
 
 
 def read_origin(
@@ -37,30 +40,36 @@ def read_origin(
     return recording
 
 
-def survey_ahead(
-    paths: list[Path], cache: Cache, channels: Sequence[str] | None, options: ReadOptions, keep: bool, bar: ProgressBar
-) -> None:
-    """Has other processes share the surveys of files that are new to the cache."""
-    work = partial(_survey_each, partial(survey, cache=cache, channels=channels, options=options, keep=keep))
-    fill(work, {path: path for path in paths if not cache.has_seen(path)}, bar, "Reading")
+@dataclass(frozen=True)
+class Surveyor:
+    """How recordings are surveyed. With `keep`, their decoded samples wait in the cache to be cleaned."""
 
+    cache: Cache
+    channels: Sequence[str] | None
+    options: ReadOptions
+    keep: bool = False
+    device: torch.device = CPU
 
-def _survey_each(one: Callable[[Path], Survey], paths: list[Path], _: torch.device) -> None:
-    for path in paths:
-        with suppress(EEGNetError):
-            one(path)
+    def __call__(self, origin: Origin) -> Survey:
+        return self.begin(origin).result()
 
+    def begin(self, origin: Origin) -> Pending[Survey]:
+        if isinstance(origin, Path):
+            return survey(origin, self.cache, self.channels, self.options, self.keep, self.device)
 
-def survey_origin(
-    origin: Origin, cache: Cache, channels: Sequence[str] | None, options: ReadOptions, keep: bool = False
-) -> Survey:
-    if isinstance(origin, Path):
-        return survey(origin, cache, channels, options, keep)
-    key = [origin.content, channels, options.key]
-    if known := cache.get("surveys", key):
-        return Survey(**known.meta)
-    with collected_warnings() as warnings:
-        recording = read_origin(origin, channels, options)
-    found = describe(recording, origin.content, warnings)
-    cache.put("surveys", key, asdict(found))
-    return found
+        def described() -> Pending[Survey]:
+            with collected_warnings() as warnings:
+                recording = read_origin(origin, self.channels, self.options)
+            return describe(recording, origin.content, warnings, self.device)
+
+        return cached(self.cache, [origin.content, self.channels, self.options.key], described)
+
+    def ahead(self, paths: list[Path], progress: ProgressBar) -> None:
+        """Has other processes share the surveys of files that are new to the cache."""
+        new = {path: path for path in paths if not self.cache.has_seen(path)}
+        fill(self._each, new, progress, "Reading", self.device == CPU or processes() >= _CORES_THAT_OUTRUN_A_GPU)
+
+    def _each(self, paths: list[Path], device: torch.device) -> None:
+        for path in paths:
+            with suppress(EEGNetError):
+                replace(self, device=device)(path)

@@ -8,11 +8,13 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from eegnet.cache.store import Cache
 from eegnet.cohort.discovery import find_recordings
 from eegnet.cohort.entry import column_names
 from eegnet.cohort.labelling import Labelling, class_names, label_files, table_path
-from eegnet.cohort.loading import survey_origin
+from eegnet.cohort.loading import Surveyor
 from eegnet.cohort.memory import Cohort, Held
 from eegnet.cohort.pooled_tables import one_file_each
 from eegnet.cohort.positive import label_key
@@ -23,6 +25,7 @@ from eegnet.cohort.sites import joined, site_settings
 from eegnet.cohort.slips import code_key, missing_codes, warn_of_missing_codes, warn_of_slips_in_classes
 from eegnet.cohort.table import RecordingTable, assemble, refuse_or_skip, require_classes, survey_all
 from eegnet.cohort.targets import with_targets
+from eegnet.dsp.execution import CPU
 from eegnet.errors import EEGNetError, collected_warnings, listed, require, unknown, warn
 from eegnet.progress import ProgressBar, silently
 
@@ -178,6 +181,7 @@ def open_cohort(
     events: EventUse | None = None,
     keep_decoded: bool = False,
     steps: Collection[str] = (),
+    device: torch.device = CPU,
 ) -> RecordingTable:
     """`if_channel_missing` is a further remedy that the caller has. `keep_decoded` is for one that calls `prepare`.
 
@@ -206,7 +210,7 @@ def open_cohort(
         if settings.target is None:
             require_classes(sorted({entry.label or "" for entry in labelling.entries}), labelling.labels_from or "")
     found, problems = survey_all(
-        labelling.entries, settings, cache, progress, held, if_channel_missing, event_column, keep_decoded
+        labelling.entries, settings, cache, progress, held, if_channel_missing, event_column, keep_decoded, device
     )
     if events and found:
         problems |= scoring_problems(found, events, settings.labels)
@@ -222,7 +226,7 @@ def ordered_by_signal(cohort: RecordingTable, cache: Cache) -> RecordingTable:
     for entry, found in zip(cohort.entries, cohort.surveys):
         if settings.channels:  # pipelines that keep different channels must still share their folds
             with suppress(EEGNetError):
-                found = survey_origin(cohort.origin(entry), cache, None, cohort.read_options)
+                found = Surveyor(cache, None, cohort.read_options)(cohort.origin(entry))
         keys[entry] = (found.marks, f"{found.amplitude:.4g}", found.content)
     entries = sorted(keys, key=keys.__getitem__)
     groups = list(dict.fromkeys(cohort.groups[entry.subject] for entry in entries))

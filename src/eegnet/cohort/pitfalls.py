@@ -14,7 +14,8 @@ from eegnet.errors import listed, warn
 from eegnet.io.tables.labels import id_key
 from eegnet.preprocess.scalp import pair_of
 from eegnet.quality.fingerprints import repeated_people
-from eegnet.quality.survey import SHARED_MARKS, Survey
+from eegnet.quality.marks import SHARED_MARKS
+from eegnet.quality.survey import Survey
 
 _SIGNIFICANT = 0.01
 

@@ -1,19 +1,23 @@
 """The table of recordings: found, labelled, read once and checked against each other."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+
+import torch
 
 from eegnet.cache.store import Cache, CacheError, digest
 from eegnet.cohort import pitfalls, relatives
 from eegnet.cohort.entry import Entry, column_names
 from eegnet.cohort.faults import warn_of_faults
 from eegnet.cohort.labelling import Labelling
-from eegnet.cohort.loading import Origin, survey_ahead, survey_origin
+from eegnet.cohort.loading import Origin, Surveyor
 from eegnet.cohort.memory import Held
 from eegnet.cohort.positive import in_one_spelling
 from eegnet.cohort.public import PUBLIC_SETS
 from eegnet.cohort.settings import DataSettings
+from eegnet.dsp.execution import CPU
+from eegnet.dsp.pending import Pending, in_groups
 from eegnet.errors import EEGNetError, MissingChannelError, listed, require, unknown, warn
 from eegnet.io.channels.names import channel_name, scalp_order
 from eegnet.io.options import ReadOptions
@@ -118,21 +122,26 @@ def survey_all(
     if_channel_missing: str = "",
     event_column: str | None = None,
     keep_decoded: bool = False,
+    device: torch.device = CPU,
 ) -> tuple[dict[Entry, Survey], dict[str, str]]:
     """The readable recordings, and what is wrong with each of the others."""
-    surveys, problems, options = {}, {}, settings.read_options(event_column)
-    paths = [entry.path for entry in entries if entry.name not in held]
-    survey_ahead(paths, cache, settings.channels, options, keep_decoded, progress)
-    for entry in progress(entries, "Reading"):
-        origin = held.get(entry.name, entry.path)
-        try:
-            surveys[entry] = survey_origin(origin, cache, settings.channels, options, keep_decoded)
-        except CacheError:
-            raise
-        except EEGNetError as error:
-            remedy = if_channel_missing if isinstance(error, MissingChannelError) else ""
-            problems[entry.name] = f"{error} {remedy}".removeprefix(f"{origin} ").rstrip()
-    return surveys, problems
+    surveyor = Surveyor(cache, settings.channels, settings.read_options(event_column), keep_decoded, device)
+    surveyor.ahead([entry.path for entry in entries if entry.name not in held], progress)
+    problems = {}
+
+    def begun() -> Iterator[Pending[Survey]]:
+        for entry in progress(entries, "Reading"):
+            origin = held.get(entry.name, entry.path)
+            try:
+                yield surveyor.begin(origin)
+            except CacheError:
+                raise
+            except EEGNetError as error:
+                remedy = if_channel_missing if isinstance(error, MissingChannelError) else ""
+                problems[entry.name] = f"{error} {remedy}".removeprefix(f"{origin} ").rstrip()
+
+    surveys = list(in_groups(begun()))
+    return dict(zip((entry for entry in entries if entry.name not in problems), surveys, strict=True)), problems
 
 
 def problem_lines(problems: dict[str, str]) -> list[str]:

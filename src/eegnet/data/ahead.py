@@ -10,7 +10,7 @@ from eegnet.cache import decoded
 from eegnet.cache.code_hash import is_built_in
 from eegnet.cache.filling import Work, fill
 from eegnet.data.preparation import StoredInputs, Windowed, feature_keys
-from eegnet.data.profiles import profile_of
+from eegnet.data.profiles import profiles_of
 from eegnet.data.signals import cleaned_signals
 from eegnet.dsp.execution import CPU
 from eegnet.errors import EEGNetError
@@ -66,5 +66,4 @@ def _prepare(recordings: list[Windowed], device: torch.device) -> None:
         _clean(recordings, device)
         if usable := [recording for recording in recordings if recording.plan["starts"]]:
             StoredInputs(usable, False, device)
-        for recording in usable:
-            profile_of(recording)
+            profiles_of(usable)

@@ -9,9 +9,9 @@ from eegnet.cohort.loading import read_origin
 from eegnet.data.preparation import Windowed
 from eegnet.errors import collected_warnings
 from eegnet.io.reader import read_or_stream
-from eegnet.io.stream import as_stream
 from eegnet.quality.acquisition import Acquisition, acquisition_at
 from eegnet.quality.conditions import Cell
+from eegnet.quality.samples import Samples
 
 _FEWEST_WINDOWS = 2
 
@@ -44,9 +44,9 @@ def acquisition_by_label(recording: Windowed, onsets: Mapping[str, np.ndarray]) 
     origin, reading = recording.origin, recording.reading
     with collected_warnings():  # the survey has reported them
         if isinstance(origin, Path):
-            stream = as_stream(read_or_stream(origin, reading.channels_read, reading.options))
+            samples = Samples(read_or_stream(origin, reading.channels_read, reading.options))
         else:
-            stream = as_stream(read_origin(origin, reading.channels_read, reading.options))
+            samples = Samples(read_origin(origin, reading.channels_read, reading.options))
     seconds, fewest = recording.plan["size"] / recording.plan["sfreq"], min(map(len, onsets.values()), default=0)
-    found = {label: acquisition_at(stream, own, seconds, fewest) for label, own in onsets.items()}
+    found = {label: acquisition_at(samples, own, seconds, fewest) for label, own in onsets.items()}
     return recording.cache.put("profiles", key, found).meta

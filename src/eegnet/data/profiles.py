@@ -3,35 +3,59 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import torch
 from scipy import fft
 from scipy.spatial.distance import cdist
+from torch import Tensor
 
 from eegnet.cache.store import OpenFiles
 from eegnet.data.preparation import Windowed
+from eegnet.dsp.execution import in_chunks, to_device
+from eegnet.dsp.pending import Pending, in_groups
+from eegnet.dsp.tensors import centre, constant, power
 
 _EDGES = np.array([1, 2, 4, 6, 8, 10, 13, 17, 22, 28, 34, 40, 45])
 _WINDOWS, _RANGE = 24, 1e-6
 _USUAL, _MARGIN = 0.95, 1.25
+_taper = constant(np.hanning)
 
 
-def profile_of(recording: Windowed) -> list[float]:
+def profiles_of(recordings: Sequence[Windowed]) -> list[list[float]]:
     """The mean spectrum, then each channel's level against it, scaled so that distances are RMS values in dB."""
+    return list(in_groups(map(_begun, recordings)))
+
+
+def _begun(recording: Windowed) -> Pending[list[float]]:
     if known := recording.cache.get("profiles", recording.key):
-        return known.meta["profile"]
+        return Pending(known.meta["profile"].copy)
     plan = recording.plan
     starts = (
         sorted({start for row in plan.get("trials", ()) for own in row.values() for start in own}) or plan["starts"]
     )
     starts = starts[:: -(-len(starts) // _WINDOWS)]
     with closing(OpenFiles()) as files:
-        x = np.stack([recording.signal.rows(start, start + plan["size"], files).T for start in starts])
-    x = np.ascontiguousarray(x)
-    spectra = fft.rfft((x - x.mean(2, keepdims=True)) * np.hanning(plan["size"]).astype(np.float32))
-    bands = np.digitize(fft.rfftfreq(plan["size"], 1 / plan["sfreq"]), _EDGES)
+        x = np.stack([recording.signal.rows(start, start + plan["size"], files) for start in starts])
+
+    def band_powers(windows: slice) -> Tensor:
+        signals = centre(to_device(x[windows], recording.device).mT.contiguous())
+        powers = power(torch.fft.rfft(signals * _taper(signals, plan["size"]))).double()
+        return powers @ _band_means(powers, plan["size"], plan["sfreq"])
+
+    return Pending(partial(_profile, recording), list(in_chunks(band_powers, len(x), len(x))))
+
+
+@constant
+def _band_means(size: int, sfreq: float) -> np.ndarray:
+    bands = np.digitize(fft.rfftfreq(size, 1 / sfreq), _EDGES)
     is_in = bands[:, None] == ([band for band in range(1, len(_EDGES)) if band in bands] or [0])
-    levels = np.median(np.square(np.abs(spectra), dtype=float) @ (is_in / is_in.sum(0) / plan["size"]), axis=0)
+    return is_in / is_in.sum(0) / size
+
+
+def _profile(recording: Windowed, *powers: np.ndarray) -> list[float]:
+    levels = np.median(np.concatenate(powers), axis=0)
     levels = 10 * np.log10(levels + _RANGE * levels.max() + 1e-20)
     spectrum, topography = levels.mean(0), levels.mean(1) - levels.mean()
     profile = np.r_[spectrum / len(spectrum) ** 0.5, topography / len(topography) ** 0.5].round(3).tolist()
@@ -48,9 +72,9 @@ class Familiar:
 
     @classmethod
     def of(cls, recordings: Sequence[Windowed], people: Sequence[int]) -> "Familiar":
-        profiles = list(map(profile_of, recordings))
+        profiles = profiles_of(recordings)
         nearest = np.where(np.equal.outer(people, people), np.inf, cdist(profiles, profiles)).min(1)
         return cls(profiles, float(np.median(nearest)), float(_MARGIN * np.quantile(nearest, _USUAL)))
 
     def distance(self, recording: Windowed) -> float:
-        return round(float(cdist([profile_of(recording)], self.profiles).min()), 2)
+        return round(float(cdist(profiles_of([recording]), self.profiles).min()), 2)

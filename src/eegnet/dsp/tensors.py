@@ -125,3 +125,8 @@ def mirror(x: Tensor, left: int, right: int, repeat_edge: bool = False) -> Tenso
     if max(left, right) >= n:
         return x.index_select(-1, _mirrored_positions(x, n, left, right, repeat_edge))
     return torch.cat([x[..., skip : left + skip].flip(-1), x, x[..., n - right - skip : n - skip].flip(-1)], -1)
+
+
+def in_order(x: Tensor) -> Tensor:
+    """Sorted along the last axis. NumPy sorts many times as fast as torch does on a CPU."""
+    return torch.from_numpy(np.sort(x.numpy())) if has_kernel(x) else x.sort(-1).values

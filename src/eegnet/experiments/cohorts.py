@@ -9,11 +9,12 @@ from eegnet.cohort.scorings import EventUse
 from eegnet.cohort.settings import grouping
 from eegnet.cohort.table import RecordingTable
 from eegnet.data.settings import EventSettings
-from eegnet.errors import noted_warnings
+from eegnet.errors import collected_warnings, noted_warnings
 from eegnet.experiments.progress import SILENT, Progress
 from eegnet.experiments.settings import Settings
 from eegnet.inference.model import interpolation_remedy
 from eegnet.preprocess import resolve_steps
+from eegnet.training.engine import Engine
 
 _NEED_LABELS = ("train", "compare", "evaluate")
 
@@ -25,6 +26,8 @@ def cohort_for(
     if settings.events.label:
         labels = Labels.FROM_EVENTS
     remedy = interpolation_remedy("interpolate=true") if command == "evaluate" else ""
+    with collected_warnings():  # the command itself says why it cannot use a GPU
+        device = Engine(settings.trainer).device
     with noted_warnings() as warnings:
         cache = Cache(settings.cache_dir)
         steps = list(resolve_steps(settings.recipe.preprocess))
@@ -38,6 +41,7 @@ def cohort_for(
             _use(settings.events),
             command != "denoise",
             steps,
+            device,
         )
     progress.opened(cohort)
     return replace(cohort, warnings=warnings)

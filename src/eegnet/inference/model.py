@@ -14,7 +14,7 @@ import torch
 
 from eegnet.cache.store import Cache
 from eegnet.cohort.faults import warn_of_faults
-from eegnet.cohort.loading import Origin, survey_origin
+from eegnet.cohort.loading import Origin, Surveyor
 from eegnet.cohort.memory import hold
 from eegnet.data.datasets import Inputs
 from eegnet.data.preparation import Reading, StoredInputs, Windowed, why_no_windows
@@ -248,13 +248,13 @@ class Model(Contents):
     def _windowed(self, origin: Origin, reading: Reading, cache: Cache, device: torch.device) -> Windowed:
         recipe, paired = self.recipe, on_pairs(reading, self.recipe, self.predictor.spec)
         try:
-            found = survey_origin(origin, cache, reading.channels_read, reading.options, keep=True)
+            found = Surveyor(cache, reading.channels_read, reading.options, keep=True, device=device)(origin)
         except MissingChannelError as error:
             missing = EEGNetError(f"{error} {interpolation_remedy('--interpolate')} {_RENAMING_REMEDY}")
             if paired is None:
                 raise missing from None
             try:
-                found = survey_origin(origin, cache, paired[0].channels, reading.options, keep=True)
+                found = Surveyor(cache, paired[0].channels, reading.options, keep=True, device=device)(origin)
             except EEGNetError:
                 raise missing from None
         if paired and is_bipolar(found.channels):

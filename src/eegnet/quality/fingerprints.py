@@ -8,15 +8,21 @@ import base64
 import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import fft, linalg
+import torch
+from scipy import linalg
 from scipy.spatial.distance import squareform
+from torch import Tensor
 
+from eegnet.dsp.pending import Pending
+from eegnet.dsp.tensors import as_constant, centre, constant
 from eegnet.io.channels.names import channel_name
 from eegnet.io.recording import Recording
-from eegnet.io.stream import Stream, as_stream
+from eegnet.io.stream import Stream
+from eegnet.quality.samples import Samples
 
 Fingerprint = dict[str, Any]  # {"channels": [name, ...], "bands": {band: text}}, or empty where nothing can be told
 _Names = tuple[str, ...]
@@ -32,6 +38,7 @@ _CALM = 1.7  # in log power
 _FLOOR = 0.1  # of the median eigenvalue, so that components removed by earlier cleaning do not decide
 _FEWEST_OTHERS = 4
 _ROWS_AT_ONCE = 512
+_TINY = float(np.finfo(float).tiny)
 
 # By the number of channels in common: how close a pair must be, as a share of the distance to strangers, and outright.
 # No two people of five real cohorts meet both.
@@ -41,58 +48,77 @@ _ABSOLUTE_LIMITS = (0.05, 0.16, 0.23, 0.3, 0.38, 0.48)
 
 
 def fingerprint(signals: Recording | Stream) -> Fingerprint:
-    stream = as_stream(signals)
-    recording = stream.outline
+    return fingerprint_of(Samples(signals)).result()
+
+
+def fingerprint_of(samples: Samples) -> Pending[Fingerprint]:
+    recording = samples.outline
     names = [channel_name(name) for name in recording.channels]
     # The order depends on the name alone, so two recordings with one large cap choose the same channels.
     usual = _TEN_TWENTY.split()
     chosen = sorted(set(names), key=lambda name: (name not in usual, zlib.crc32(name.encode())))[:_MOST_CHANNELS]
     if len(chosen) < _FEWEST_CHANNELS or recording.sfreq < 2 * _BANDS["low beta"][1]:
+        return Pending(dict)
+    size = round(recording.sfreq)
+    starts = np.concatenate([np.arange(s.start, s.stop - size + 1, size // 2) for s in recording.segments])
+    if len(starts) < _FEWEST_PIECES:
+        return Pending(dict)
+    pieces = samples.pieces(starts[np.linspace(0, len(starts) - 1, min(len(starts), _MOST_PIECES)).astype(int)], size)
+    spectra = _spectra(pieces.index_select(1, as_constant(pieces, tuple(map(names.index, chosen)))))
+    powers = torch.addcmul(spectra[..., 0].square(), spectra[..., 1], spectra[..., 1])
+    is_live = powers.sum((1, 2)) > _EMPTY * powers.sum((1, 2)).quantile(0.5)
+    is_calm = _is_calm(powers, is_live)
+    bands = {band: slice(*edges) for band, edges in _BANDS.items() if 2 * edges[1] <= recording.sfreq}
+    band_powers = torch.stack([powers[..., hertz].sum((1, 2)) for hertz in bands.values()], 1)
+    # Every calm piece counts equally, so that a burst of artifact cannot take over.
+    weights = is_calm[:, None] / (band_powers + _TINY).sqrt()
+    covariances = [_covariance(spectra[:, :, hertz], own) for hertz, own in zip(bands.values(), weights.unbind(1))]
+    found = [is_live.sum().double(), _median_where(band_powers, is_calm), torch.stack(covariances)]
+    return Pending(partial(_written, chosen, list(bands)), found)
+
+
+@constant
+def _tapered_waves(size: int) -> np.ndarray:
+    """So few frequencies are needed that a matrix product is quicker than an FFT."""
+    hertz = np.arange(min(size // 2 + 1, _BANDS["high beta"][1]))
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(size), hertz) / size)
+    return (waves * np.hanning(size + 1)[:-1, None]).view(float)
+
+
+def _spectra(pieces: Tensor) -> Tensor:
+    """(pieces, channels, Hz, real and imaginary part) of pieces of one second, against the channels' mean."""
+    parts = (centre(pieces) @ _tapered_waves(pieces, pieces.shape[2])).double().unflatten(2, (-1, 2))
+    return parts - parts.mean(1, keepdim=True)
+
+
+def _median_where(x: Tensor, counts: Tensor) -> Tensor:
+    """Of the rows that count."""
+    return torch.where(counts[:, None], x, torch.nan).nanquantile(0.5, 0)
+
+
+def _is_calm(powers: Tensor, is_live: Tensor) -> Tensor:
+    """The live pieces in which no channel is far from its usual power, and at least half of them."""
+    logs = (powers[..., _BANDS["theta"][0] :].sum(2) + _TINY).log()
+    departures = (logs - _median_where(logs, is_live)).abs().amax(1)
+    return is_live & (departures <= _median_where(departures[:, None], is_live).clamp_min(_CALM))
+
+
+def _covariance(spectra: Tensor, weights: Tensor) -> Tensor:
+    rows = (spectra * weights[:, None, None, None]).transpose(0, 1).flatten(1)
+    return rows @ rows.mT
+
+
+def _written(
+    channels: list[str], bands: list[str], live_pieces: np.ndarray, powers: np.ndarray, covariances: np.ndarray
+) -> Fingerprint:
+    if live_pieces < _FEWEST_PIECES:
         return {}
-    spectra = _spectra(stream, [names.index(name) for name in chosen])
-    if len(spectra) < _FEWEST_PIECES:
-        return {}
-    spectra = _calm(spectra)
-    bands = {band: spectra[..., low:high] for band, (low, high) in _BANDS.items() if 2 * high <= recording.sfreq}
-    powers = {band: np.median(_power(values)) for band, values in bands.items()}
-    kept = [band for band in bands if powers[band] > _EMPTY * max(powers.values())]
-    return {"channels": chosen, "bands": {band: _encode(_difference_powers(bands[band])) for band in kept}}
+    kept = {band: own for band, power, own in zip(bands, powers, covariances) if power > _EMPTY * powers.max()}
+    return {"channels": channels, "bands": {band: _encode(_difference_powers(own)) for band, own in kept.items()}}
 
 
-def _power(spectra: np.ndarray) -> np.ndarray:
-    return (spectra.real**2 + spectra.imag**2).sum((1, 2))
-
-
-def _spectra(stream: Stream, rows: list[int]) -> np.ndarray:
-    """(pieces, channels, Hz) of the live seconds among some that are spread over the recording."""
-    size = round(stream.outline.sfreq)
-    starts = np.concatenate([np.arange(s.start, s.stop - size + 1, size // 2) for s in stream.outline.segments])
-    if len(starts) == 0:
-        return np.empty(0)
-    starts = starts[np.linspace(0, len(starts) - 1, min(len(starts), _MOST_PIECES)).astype(int)]
-    pieces = np.stack([stream.read(start, start + size)[rows] for start in starts])
-    pieces -= pieces[..., :1].copy()  # so that a constant gives exactly nothing
-    pieces -= pieces.mean(2, keepdims=True)
-    pieces *= np.hanning(size + 1)[:-1].astype(pieces.dtype)
-    spectra = fft.rfft(pieces)[..., : _BANDS["high beta"][1]].astype(complex)
-    spectra -= spectra.mean(1, keepdims=True)
-    power = _power(spectra)
-    return spectra[power > _EMPTY * np.median(power)]
-
-
-def _calm(spectra: np.ndarray) -> np.ndarray:
-    """The pieces in which no channel is far from its usual power, and at least half of them."""
-    values = spectra[..., _BANDS["theta"][0] :]
-    logs = np.log((values.real**2 + values.imag**2).sum(2) + np.finfo(float).tiny)
-    departures = np.abs(logs - np.median(logs, axis=0)).max(1)
-    return spectra[departures <= max(_CALM, float(np.median(departures)))]
-
-
-def _difference_powers(spectra: np.ndarray) -> np.ndarray:
-    """One for each pair of channels. Every piece counts equally, so that a burst of artifact cannot take over."""
-    scaled = spectra / np.sqrt(_power(spectra) + np.finfo(float).tiny)[:, None, None]
-    rows = scaled.transpose(1, 0, 2).reshape(spectra.shape[1], -1)
-    covariance = (rows @ rows.conj().T).real
+def _difference_powers(covariance: np.ndarray) -> np.ndarray:
+    """One for each pair of channels."""
     variance = np.diag(covariance)
     return squareform(variance[:, None] + variance - 2 * covariance, checks=False)
 
@@ -122,6 +148,8 @@ class _Gallery:
 
     def __init__(self, prints: Sequence[Fingerprint]) -> None:
         self.prints = prints
+        self._known_layout: _Layout = ((), ())
+        self._known: dict[int, np.ndarray] = {}
         self.layouts: dict[_Layout, list[int]] = defaultdict(list)
         for index, found in enumerate(prints):
             if found:
@@ -158,7 +186,7 @@ class _Gallery:
                 block = wanted[start : start + _ROWS_AT_ONCE]
                 distances, counts = np.full((len(block), len(self.prints)), np.inf), np.zeros(len(self.prints))
                 for channels, bands, others, patterns in views:
-                    own = np.array([_pattern(self.prints[index], channels, bands) for index in block])
+                    own = self._patterns(block, channels, bands)
                     squares = (own**2).sum(1)[:, None] + (patterns**2).sum(1) - 2 * own @ patterns.T
                     distances[:, others], counts[others] = np.sqrt(np.maximum(squares, 0)), len(channels)
                 distances[np.arange(len(block)), block] = np.inf
@@ -171,11 +199,14 @@ class _Gallery:
             channels, bands = (tuple(name for name in a if name in b) for a, b in zip(layout, other))
             if len(channels) >= _FEWEST_CHANNELS and len(bands) >= _FEWEST_BANDS:
                 sharing[channels, bands] += members
-        views = []
-        for (channels, bands), members in sharing.items():
-            patterns = np.array([_pattern(self.prints[index], channels, bands) for index in members])
-            views.append((channels, bands, members, patterns))
-        return views
+        return [(*shared, members, self._patterns(members, *shared)) for shared, members in sharing.items()]
+
+    def _patterns(self, members: list[int], channels: _Names, bands: _Names) -> np.ndarray:
+        if (channels, bands) != self._known_layout:  # with one montage, each is then computed once
+            self._known_layout, self._known = (channels, bands), {}
+        for index in set(members) - self._known.keys():
+            self._known[index] = _pattern(self.prints[index], channels, bands)
+        return np.array([self._known[index] for index in members])
 
 
 def _pattern(found: Fingerprint, channels: Sequence[str], bands: Sequence[str]) -> np.ndarray:

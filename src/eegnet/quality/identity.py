@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from eegnet.quality.fingerprints import same_people
-from eegnet.quality.survey import SHARED_MARKS, Survey
+from eegnet.quality.marks import SHARED_MARKS
+from eegnet.quality.survey import Survey
 
 Trace = dict[str, Any]  # of one recording: its content's digest, the marks of its signal, and its person's fingerprint
 
