@@ -20,6 +20,13 @@ def correlate(x: Tensor, kernels: Tensor) -> Tensor:
     return torch.fft.irfft(product, size)[..., start : start + n + 1 - taps % 2]
 
 
+def _sums_along_diagonals(matrix: Tensor) -> Tensor:
+    """Each entry plus all that lie above it on its diagonal. Longer rows turn the diagonals into columns."""
+    n = len(matrix)
+    skewed = functional.pad(functional.pad(matrix, (n, 0)).flatten(), (0, n)).view(n, 2 * n + 1)
+    return skewed.cumsum(0).flatten()[:-n].view(n, 2 * n)[:, n:]
+
+
 @ENCODERS.register("eegnet")
 class EEGNet(nn.Module):
     """EEGNet, a compact convolutional network (Lawhern et al. 2018).
@@ -69,9 +76,9 @@ class EEGNet(nn.Module):
         cropped = taps - 1 - taps // 2
         for end, weights in ((rows[:, :cropped], kernels), (rows[:, n - cropped :].flip(-1), kernels.flip(-1))):
             if cropped:
-                triangle = functional.pad(weights[:, -cropped:], (0, cropped - 1)).unfold(-1, cropped, 1)
-                energy = energy - (triangle @ (end.mT @ end) * triangle).sum((1, 2))
-                total = total - (triangle @ end.sum(0)).sum(1)
+                last = weights[:, -cropped:]
+                energy = energy - (last @ _sums_along_diagonals(end.mT @ end) * last).sum(1)
+                total = total - last @ end.sum(0).cumsum(0)
         count = len(rows) * (n + 1 - taps % 2)
         mean = total / count
         variance = (energy / count - mean.square()).clamp_min(0)
