@@ -19,6 +19,8 @@ from measuring import ALZHEIMER, header, row, run_process
 
 
 def timed_run(place: str, words: list[str]) -> None:
+    import mlflow  # noqa: F401  so that no other process does the tracking, where its time would not count
+
     from eegnet.cli import main as command_line
 
     on_the_device = nullcontext

@@ -92,12 +92,13 @@ def test_a_registered_model_is_served_by_a_fresh_process(cohort):
 def test_a_number_is_logged_with_its_own_signature(cohort):
     import mlflow
 
-    from eegnet.runs.mlflow_model import describe
+    from eegnet.runs.mlflow_files import describe
+    from eegnet.runs.mlflow_model import answers_of
 
     Path("ages.csv").write_text("subject,age\n" + "".join(f"p{n:02},{20 + 30 * (n > 6) + n}\n" for n in range(1, 13)))
     model = eegnet.train(cohort, *QUICK, "data.labels=ages.csv", "data.target=age").model
     model.save("model")
-    describe(Path("model"), None, None)
+    describe(Path("model"), answers_of(Path("model")), None, None)
     loaded, path = mlflow.pyfunc.load_model("model", suppress_warnings=True), str(cohort / "ill" / "p01.edf")
     answers = loaded.predict([path])
     assert list(answers) == loaded.metadata.get_output_schema().input_names()

@@ -89,13 +89,14 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _store_drafted(arguments: argparse.Namespace) -> AbstractContextManager[None]:
-    """A first run's MLflow store takes as long to make as the imports take, and they leave a core idle."""
+def _store_served(arguments: argparse.Namespace) -> AbstractContextManager[None]:
+    """The run's own imports leave a core idle, on which another process can get MLflow ready."""
     if arguments.command not in _TRACKED or arguments.cfg or any("mlflow.enabled" in w for w in arguments.words):
         return nullcontext()
-    from eegnet.runs.store import chosen_uri, drafting, store_of
+    from eegnet.runs.mlflow_process import serving
+    from eegnet.runs.store import chosen_uri, store_of
 
-    return drafting(store_of(chosen_uri()))
+    return nullcontext() if "mlflow" in sys.modules else serving(store_of(chosen_uri()))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -109,7 +110,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         import_users(arguments.modules)
         module = "dispatch" if arguments.command in _CONFIGURED else arguments.command
-        with _store_drafted(arguments):
+        with _store_served(arguments):
             return import_large(f"eegnet.cli.{module}").main(arguments)
     except eegnet.EEGNetError as error:
         print(f"Error: {error}", file=sys.stderr)

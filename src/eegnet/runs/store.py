@@ -1,14 +1,11 @@
-"""The local MLflow store. Creating it takes seconds, so `python -m` on this module does it beside the real work."""
+"""The local MLflow store: where it is, creating it, and following it when its folder moves."""
 
 import os
 import re
 import shutil
 import sqlite3
-import subprocess
-import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote, unquote, urlparse
 from urllib.request import url2pathname
@@ -16,7 +13,7 @@ from urllib.request import url2pathname
 from filelock import FileLock
 
 from eegnet.io.files import atomic_path
-from eegnet.process import import_large, own_process
+from eegnet.process import import_large
 
 _SQLITE = "sqlite:///"
 _PLACES = (
@@ -27,7 +24,7 @@ _PLACES = (
     ("model_versions", "storage_location"),
 )
 
-_drafts: dict[Path, "subprocess.Popen[bytes]"] = {}
+_drafts: list[Path] = []
 
 
 def uri_of(store: Path) -> str:
@@ -49,22 +46,9 @@ def chosen_uri() -> str:
     return os.environ.get("MLFLOW_TRACKING_URI") or uri_of(Path("mlflow.db").resolve())
 
 
-@contextmanager
-def drafting(store: Path | None) -> Iterator[None]:
-    """If the store is absent, another process makes an empty one meanwhile, which `create` may take or leave."""
-    if store is None or _drafts or os.path.exists(store):
-        yield
-        return
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        draft = Path(scratch, "draft.db")
-        command = [sys.executable, "-P", "-m", __name__, str(draft)]
-        _drafts[draft] = process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        try:
-            yield
-        finally:
-            _drafts.clear()
-            process.kill()
-            process.wait()
+def draft(path: Path) -> None:
+    """Makes an empty store there before it is known to be wanted. `create` then copies it."""
+    _drafts.append(_new_store(path))
 
 
 def create(store: Path) -> None:
@@ -72,8 +56,7 @@ def create(store: Path) -> None:
     with FileLock(f"{store}.lock"):
         if not store.exists():
             with atomic_path(store) as finished, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-                draft = next((path for path, process in _drafts.items() if process.wait() == 0), None)
-                shutil.copyfile(draft or _new_store(Path(scratch, "new.db")), finished)
+                shutil.copyfile(_drafts[0] if _drafts else _new_store(Path(scratch, "new.db")), finished)
 
 
 def _new_store(path: Path) -> Path:
@@ -98,8 +81,3 @@ def _moved_to(place: str, project: Path) -> str | None:
         return None
     former = Path(url2pathname(urlparse(match[1]).path) if match[1].startswith("file:") else match[1])
     return (project / match[2]).as_uri() if (project / match[2]).exists() or not former.exists() else None
-
-
-if __name__ == "__main__":
-    own_process()
-    _new_store(Path(sys.argv[1]))

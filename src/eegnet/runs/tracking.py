@@ -8,20 +8,23 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from eegnet.cohort.table import RecordingTable
-from eegnet.errors import EEGNetError, require, warn
+from eegnet.errors import EEGNetError, warn
 from eegnet.experiments.settings import TrackingSettings
-from eegnet.process import import_large, quiet_loggers
-from eegnet.runs import mlflow_model
+from eegnet.process import quiet_loggers
+from eegnet.runs import mlflow_calls as calls
+from eegnet.runs import mlflow_process
+from eegnet.runs.mlflow_calls import Metrics
+from eegnet.runs.mlflow_model import answers_of
 from eegnet.runs.outbox import Outbox
 from eegnet.runs.output import Output
 from eegnet.runs.quoting import command_line
 from eegnet.runs.refusals import cause, http_status, may_pass, remedy, without_credentials
-from eegnet.runs.store import chosen_uri, create, drafting, follow_move, store_of
+from eegnet.runs.store import chosen_uri, follow_move, store_of
 
 _DEFAULTS = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
@@ -30,10 +33,8 @@ _DEFAULTS = {
 }
 _MEND_THE_STORE = "Check that the file is a store of this MLflow and can be written, or set MLFLOW_TRACKING_URI"
 _LOGGERS = ("mlflow", "alembic", "urllib3")
-_METRICS_PER_BATCH, _PARAMETERS_PER_BATCH = 900, 100
 
-
-Metrics = Sequence[tuple[str, float, int]]  # name, value, step
+_Result = TypeVar("_Result")
 
 
 class Child(NamedTuple):
@@ -68,7 +69,7 @@ class Tracker:
         self.uri = chosen_uri()
         self.store = store_of(self.uri)
         self.registered: str | None = None  # the URI of the model's new version
-        self._client: Any = None
+        self._is_open = False
         self._experiment: str | None = None
         self._run_id: str | None = None
         self._outbox = Outbox()
@@ -78,9 +79,15 @@ class Tracker:
         """Around the reading of the data: a server must answer first, and a new store is made meanwhile."""
         if self.store is None:
             self._connect_unless_busy()
-        with drafting(self.store if self.active else None):
+        is_new = self.active and self.store is not None and not os.path.exists(self.store)
+        with mlflow_process.serving(self.store if is_new else None):
             yield
             self._connect_unless_busy()
+        if is_new:  # if that process has ended, MLflow is imported here and not on the sending thread
+            self._call(calls.open_store)
+
+    def _call(self, function: Callable[..., _Result], *arguments: Any) -> _Result:
+        return mlflow_process.call(self.store, function, self.uri, *arguments)
 
     @property
     def shown_uri(self) -> str:
@@ -109,12 +116,10 @@ class Tracker:
         os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
         for name, value in _DEFAULTS.items():
             os.environ.setdefault(name, value)
-        mlflow = import_large("mlflow")
         try:
             with quiet_loggers(*_LOGGERS):
-                if self.store:
-                    create(self.store)
-                self._client = mlflow.MlflowClient(self.uri)
+                self._call(calls.open_store)
+                self._is_open = True
                 self._find_experiment()
         except EEGNetError:
             raise
@@ -126,48 +131,22 @@ class Tracker:
     def _connect_unless_busy(self) -> None:
         """A server that is there but busy is tried again in the background."""
         try:
-            if self._client is None:
+            if not self._is_open:
                 self.connect()
         except _UnreachableError as error:
             can_wait = may_pass(error.reason) if self.is_child else http_status(error.reason) == 429
-            if not can_wait or self._client is None:
+            if not can_wait or not self._is_open:
                 raise
 
     def _find_experiment(self) -> None:
         name = self.settings.experiment or os.environ.get("MLFLOW_EXPERIMENT_NAME")
         if not name and (number := os.environ.get("MLFLOW_EXPERIMENT_ID")):
-            found = self._numbered_experiment(number)
+            found = self._call(calls.numbered_experiment, number, self.shown_uri)
         else:
-            found = self._named_experiment(name or "eegnet")
-        require(found.experiment_id, f"{self.shown_uri} does not answer as MLflow does. Check MLFLOW_TRACKING_URI.")
-        require(
-            found.lifecycle_stage == "active",
-            f"The experiment {found.name} at {self.shown_uri} is deleted. Restore it, or set mlflow.experiment.",
-        )
+            found = self._call(calls.named_experiment, name or "eegnet", self.shown_uri)
         if self.store and not self.is_child:
             follow_move(self.store)
-        self._experiment = found.experiment_id
-
-    def _numbered_experiment(self, number: str) -> Any:
-        try:
-            return self._client.get_experiment(number)
-        except Exception as error:
-            require(
-                getattr(error, "error_code", "") not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"),
-                f"MLFLOW_EXPERIMENT_ID is {number}, which {self.shown_uri} lacks. Unset it, or set mlflow.experiment.",
-            )
-            raise
-
-    def _named_experiment(self, name: str) -> Any:
-        if (found := self._client.get_experiment_by_name(name)) is not None:
-            return found
-        files = self.store.with_name("mlartifacts").as_uri() if self.store else None
-        try:
-            return self._client.get_experiment(self._client.create_experiment(name, files))
-        except Exception:
-            if (found := self._client.get_experiment_by_name(name)) is None:  # another job may have been quicker
-                raise
-            return found
+        self._experiment = found
 
     @contextmanager
     def run(self, output: Output, name: str, parameters: Mapping[str, Any], tags: Mapping[str, str]) -> Iterator[None]:
@@ -193,17 +172,16 @@ class Tracker:
             self._find_experiment()
         if self._run_id is None:
             earlier = re.sub("[^0-9a-f]", "", output.state.get("mlflow_run") or "")
-            if earlier and self._client.search_runs([self._experiment], f"attributes.run_id = '{earlier}'"):
-                self._client.update_run(earlier, status="RUNNING")
+            if earlier and self._call(calls.resume_run, self._experiment, earlier):
                 self._run_id = earlier
                 return
-            self._run_id = self._client.create_run(self._experiment, tags=dict(tags), run_name=name).info.run_id
+            self._run_id = self._call(calls.create_run, self._experiment, name, dict(tags))
             output.note(mlflow_run=self._run_id)
         self._log_parameters(self._run_id, parameters)
 
     def _close_run(self, status: str) -> None:
         def close() -> None:
-            self._client.set_terminated(self._run_id, status)
+            self._call(calls.end_run, self._run_id, status)
 
         self._send("the run's end", close)
         if obstacle := self._outbox.wait():
@@ -222,66 +200,53 @@ class Tracker:
             self._outbox.put(what, lambda: self._run_id and call())
 
     def _log_parameters(self, run_id: str, parameters: Mapping[str, Any]) -> None:
-        from mlflow.entities import Param
+        self._call(calls.log_parameters, run_id, {key: str(value)[:6000] for key, value in flattened(parameters)})
 
-        params = [Param(key, str(value)[:6000]) for key, value in dict(flattened(parameters)).items()]
-        for start in range(0, len(params), _PARAMETERS_PER_BATCH):
-            self._client.log_batch(run_id, params=params[start : start + _PARAMETERS_PER_BATCH])
-
-    def _log_metrics(self, run_id: str | None, metrics: Metrics, when: float) -> None:
-        from mlflow.entities import Metric
-
-        entries = [Metric(name, value, int(1000 * when), step) for name, value, step in metrics]
-        for start in range(0, len(entries), _METRICS_PER_BATCH):
-            self._client.log_batch(run_id, metrics=entries[start : start + _METRICS_PER_BATCH])
+    def _send_to_run(self, what: str, function: Callable[..., object], *arguments: Any) -> None:
+        self._send(what, lambda: self._call(function, self._run_id, *arguments))
 
     def log(self, metrics: Metrics) -> None:
         if metrics:
-            now = time.time()
-            self._send("metrics", lambda: self._log_metrics(self._run_id, metrics, now))
+            self._send_to_run("metrics", calls.log_metrics, metrics, time.time())
 
     def attach(self, folder: Path, names: Sequence[str]) -> None:
-        def upload(path: Path) -> None:
-            self._client.log_artifact(self._run_id, str(path))
-
         for name in names:
-            self._send(name, partial(upload, folder / name))
+            self._send_to_run(name, calls.log_file, (folder / name).absolute())
 
     def log_child(self, child: Child) -> None:
-        created: list[str] = []
+        @cache  # so that another try makes no second run
+        def run_id() -> str:
+            tags = {"mlflow.parentRunId": self._run_id}
+            return self._call(calls.create_run, self._experiment, child.name, tags, child.started)
 
         def send() -> None:
-            if not created:
-                tags, started = {"mlflow.parentRunId": self._run_id}, int(1000 * child.started)
-                created.append(self._client.create_run(self._experiment, started, tags, child.name).info.run_id)
-            self._log_parameters(created[0], child.parameters)
-            self._log_metrics(created[0], child.metrics, child.ended)
-            self._client.set_terminated(created[0], child.status, int(1000 * child.ended))
+            self._log_parameters(run_id(), child.parameters)
+            self._call(calls.log_metrics, run_id(), child.metrics, child.ended)
+            self._call(calls.end_run, run_id(), child.status, child.ended)
 
         self._send("trials", send)
 
     def log_cohort(self, cohort: RecordingTable, context: str) -> None:
         """As the run's input: where it is, its fingerprint and its size. No name or label leaves with it."""
-
-        def send() -> None:
-            from mlflow.entities import Dataset, DatasetInput, InputTag
-
-            path = cohort.settings.path and Path(cohort.settings.path).expanduser().resolve()
-            name = path.name if path and cohort.settings.name == "folder" else cohort.settings.name
-            sizes = {"subjects": len(cohort.groups), "recordings": len(cohort.entries)}
-            profile = json.dumps(sizes | {"channels": cohort.channels, "sfreq": cohort.sfreq})
-            source = json.dumps({"uri": str(path or name)})
-            dataset = Dataset(name, cohort.fingerprint, "local", source, profile=profile)
-            self._client.log_inputs(self._run_id, [DatasetInput(dataset, [InputTag("mlflow.data.context", context)])])
-
-        self._send("the cohort", send)
+        path = cohort.settings.path and Path(cohort.settings.path).expanduser().resolve()
+        name = path.name if path and cohort.settings.name == "folder" else cohort.settings.name
+        sizes = {"subjects": len(cohort.groups), "recordings": len(cohort.entries)}
+        profile = json.dumps(sizes | {"channels": cohort.channels, "sfreq": cohort.sfreq})
+        source = json.dumps({"uri": str(path or name)})
+        self._send_to_run("the cohort", calls.log_dataset, name, cohort.fingerprint, source, profile, context)
 
     def log_model(self, folder: Path, register: bool) -> None:
-        upload = mlflow_model.Upload(self._client, folder)
+        created: list[str | None] = []  # so that another try makes no second model
+
+        def upload() -> None:
+            if not created:
+                created.append(self._call(calls.create_model, self._experiment, self._run_id))
+            self._call(calls.log_model, self._run_id, created[0], folder.absolute(), answers_of(folder))
 
         def add_version() -> None:
-            self.registered = upload.register(self.settings.register or "", self._run_id)
+            model_id = created[0] if created else None
+            self.registered = self._call(calls.register_model, self._run_id, model_id, self.settings.register)
 
-        self._send("the model", lambda: upload.log(self._experiment, self._run_id))
+        self._send("the model", upload)
         if register and self.settings.register:
             self._send(f"to register {self.settings.register}", add_version)
