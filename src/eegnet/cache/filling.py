@@ -54,6 +54,31 @@ def fill(work: Work, items: dict[Path, Any], progress: ProgressBar, description:
                 _in_forks(work, shares, count, progress, description)
 
 
+@contextmanager
+def helped_by(work: Callable[[], object]) -> Iterator[Callable[[float], None]]:
+    """Where a core is free, a forked process does `work` meanwhile. It is stopped at the end, done or not.
+
+    Yields a function that waits for it, at most so many seconds.
+    """
+
+    def quietly() -> None:
+        with suppress(BaseException), warnings.catch_warnings(action="ignore"):
+            work()
+
+    if processes() == 1:
+        yield lambda _: None
+        return
+    helper = multiprocessing.get_context("fork").Process(target=quietly, daemon=True)
+    with suppress(OSError), warnings.catch_warnings(action="ignore"):  # the system may allow no more processes
+        helper.start()
+    try:
+        yield lambda seconds: helper.join(seconds) if helper.is_alive() else None
+    finally:
+        if helper.is_alive():
+            helper.kill()
+            helper.join()
+
+
 def processes() -> int:
     """As many as torch has threads, which OMP_NUM_THREADS sets. Only Linux forks safely."""
     can_fork = sys.platform == "linux" and not multiprocessing.current_process().daemon

@@ -11,7 +11,8 @@ from scipy import stats
 
 from eegnet.features.registry import electrodes_of
 from eegnet.io.channels.names import position
-from eegnet.report.page import COLOURS, panels, short
+from eegnet.report.drawing import COLOURS
+from eegnet.report.page import panels, short
 from eegnet.report.scalp import head, scalp_map
 
 Titled = Sequence[tuple[str, pd.DataFrame]]

@@ -1,43 +1,19 @@
 """One self-contained HTML page. Everything given to it is escaped."""
 
 import base64
-import io
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 
 import eegnet
+from eegnet.report.drawing import Drawing, drawn
 from eegnet.report.wording import PossibleConfound, Table
-
-COLOURS = [
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#6b6b6b",
-    "#882255",
-    "#999933",
-    "#332288",
-    "#44aa99",
-]
-_STYLE = {
-    "text.parse_math": False,  # a $ in a label is a dollar sign
-    "svg.fonttype": "none",  # the browser's fonts cover scripts that Matplotlib's do not
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "legend.frameon": False,
-}
 
 
 def panels(count: int, size: tuple[float, float], per_row: int = 5, **options: Any) -> tuple[Figure, list[Any]]:
@@ -57,7 +33,8 @@ def short(text: str, most: int = 40) -> str:
 class Page:
     def __init__(self, title: str) -> None:
         self.title = title
-        self.figures: dict[str, str] = {}  # name -> SVG
+        self._drawings: list[tuple[str, Drawing]] = []
+        self._svgs: list[str] = []
         self.blocks: list[tuple[str, Any, Any, str | None]] = []
 
     def verdict(self, lines: Sequence[str], details: Table | None = None) -> None:
@@ -82,14 +59,24 @@ class Page:
         self.blocks.append(("table", header, list(rows), folded))
 
     def figure(self, name: str, caption: str, draw: Callable[..., Figure], *arguments: Any) -> None:
-        buffer = io.StringIO()
-        with matplotlib.rc_context(_STYLE):
-            draw(*arguments).savefig(
-                buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
-            )
-        svg = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "", buffer.getvalue())
-        self.figures[re.sub(r"[^A-Za-z0-9-]+", "_", name)] = svg
-        self.blocks.append(("figure", base64.b64encode(svg.encode()).decode(), caption, None))
+        """It is drawn only when the page is."""
+        self.blocks.append(("figure", len(self._drawings), caption, None))
+        self._drawings.append((re.sub(r"[^A-Za-z0-9-]+", "_", name), partial(draw, *arguments)))
+
+    def drawing(self) -> AbstractContextManager[None]:
+        """Context for other work, beside which the figures are drawn."""
+        lacking = [draw for _, draw in self._drawings[len(self._svgs) :]]
+        return drawn(lacking, self._svgs) if lacking else nullcontext()
+
+    def _draw(self) -> None:
+        with self.drawing():
+            pass
+
+    @property
+    def figures(self) -> dict[str, str]:
+        """Name -> SVG."""
+        self._draw()
+        return {name: svg for (name, _), svg in zip(self._drawings, self._svgs)}
 
     def close(self, warnings: Sequence[str], settings: Mapping[str, str]) -> None:
         """Ends the page with the data warnings and the exact settings."""
@@ -103,4 +90,6 @@ class Page:
         template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
             Path(__file__).with_name("page.html").read_text(encoding="utf-8")
         )
-        return template.render(title=self.title, blocks=self.blocks, version=eegnet.__version__)
+        self._draw()
+        images = [base64.b64encode(svg.encode()).decode() for svg in self._svgs]
+        return template.render(title=self.title, blocks=self.blocks, images=images, version=eegnet.__version__)

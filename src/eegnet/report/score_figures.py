@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from eegnet.experiments.candidates import Candidate
 from eegnet.experiments.results import Result
-from eegnet.report.page import COLOURS, panels, short
+from eegnet.report.drawing import COLOURS
+from eegnet.report.page import panels, short
 from eegnet.report.scalp import placeable, scalp_map
 from eegnet.report.wording import metric_name
 from eegnet.stats.intervals import Estimate

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from eegnet.experiments.compare import Leaderboard, Trial, spelled
 from eegnet.experiments.sensitivity import as_numbers, setting_importance
-from eegnet.report.page import COLOURS, Page, panels, short
+from eegnet.report.drawing import COLOURS
+from eegnet.report.page import Page, panels, short
 from eegnet.report.wording import metric_name
 
 _GREY = "#a5acb5"

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from eegnet.data.scorings import SLEEP_STAGES
-from eegnet.report.page import COLOURS, panels, short
+from eegnet.report.drawing import COLOURS
+from eegnet.report.page import panels, short
 
 _TRUE, _PREDICTED = "#555555", COLOURS[1]
 

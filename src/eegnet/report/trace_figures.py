@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from eegnet.io.recording import Recording
-from eegnet.report.page import COLOURS, panels, short
+from eegnet.report.drawing import COLOURS
+from eegnet.report.page import panels, short
 
 _SECONDS = 3.0
 

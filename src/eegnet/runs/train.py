@@ -13,6 +13,7 @@ from eegnet.experiments.cohorts import cohort_for
 from eegnet.experiments.progress import Progress
 from eegnet.experiments.results import Result
 from eegnet.experiments.settings import Settings
+from eegnet.inference.model import Model
 from eegnet.report.train import training_report
 from eegnet.runs.curves import LiveCurves
 from eegnet.runs.output import STATE, Kept, Output, claim
@@ -56,8 +57,7 @@ def run_training(
             curves.send()
             if job:
                 trained.result.metrics["verdict"]["text"] += f"\n{_ONE_OF_SEVERAL}"
-            trained.model.save(output.folder / "model")
-            finish(output, trained.result, tracker)
+            finish(output, trained.result, tracker, trained.model)
             tracker.log_model(output.folder / "model", register=job is None)
     return Kept(trained, output.folder, tracker.how_to_view, tracker.registered)
 
@@ -75,9 +75,13 @@ def cohort_tags(cohort: RecordingTable, job: Job | None = None) -> dict[str, str
     return tags | {"mlflow.parentRunId": job.parent_run} if job and job.parent_run else tags
 
 
-def finish(output: Output, result: Result, tracker: Tracker) -> None:
-    write_result(output, result)
-    write_report(output.folder, training_report(result), result.settings)
+def finish(output: Output, result: Result, tracker: Tracker, model: Model | None = None) -> None:
+    page = training_report(result)
+    with page.drawing():
+        if model:
+            model.save(output.folder / "model")
+        write_result(output, result)
+    write_report(output.folder, page, result.settings)
     output.finish()
     tracker.log(_tracked_metrics(result.metrics))
     tracker.attach(output.folder, _ARTIFACTS)
