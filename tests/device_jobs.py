@@ -154,6 +154,24 @@ def of_the_simulation(counting):
     return {}
 
 
+def of_the_surveys(counting):
+    """Of recordings with every fault, on the device and on the CPU; and the waits for one and for all of them."""
+    from eegnet.dsp.pending import in_groups
+    from eegnet.quality.survey import describe
+    from eegnet.training.devices import for_predicting
+
+    recordings = [eegnet.read(path) for path in sorted(Path("long").glob("*.edf"))]
+    recordings[0].data[0], recordings[1].data[1, :500] = 0, 1
+    recordings[2].data[2].clamp_(-5, 5)
+    found = {"cpu": [vars(describe(own, "", []).result()) for own in recordings]}
+    for name, some in (("first", recordings[:1]), ("one", recordings[:1]), ("all", recordings)):
+        with counting() as counts:
+            device = for_predicting("auto")
+            found["device"] = list(map(vars, in_groups(describe(own, "", [], device) for own in some)))
+        found[f"waits_of_{name}"] = counts.waits.total()
+    return found
+
+
 def of_the_doctor(counting):
     from eegnet.cli import doctor, main
 
@@ -173,7 +191,7 @@ def main(kind, *names):
     write_people("short", 8)
     write_people("long", 24)
     found = {}
-    checks = {name: partial(compared, name) for name in JOBS} | {"doctor": of_the_doctor}
+    checks = {name: partial(compared, name) for name in JOBS} | {"doctor": of_the_doctor, "surveys": of_the_surveys}
     if kind == "simulated":
         checks |= {"memory": with_little_memory, "simulation": of_the_simulation}
     others = {name: partial(compared, name) for name in OTHERS}

@@ -22,6 +22,8 @@ def own_process() -> None:
     """For the command line, which shares its process with nobody."""
     global _is_ours
     _is_ours = True
+    # NumPy's idle BLAS threads otherwise spin for a tenth of a second, on the cores that torch's threads need next.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     # Libraries import more as they are used, and at the usual threshold that sets off scans of all that is loaded.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.unregister(gc.freeze)

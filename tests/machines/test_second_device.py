@@ -61,6 +61,19 @@ def test_a_model_stays_on_the_device_between_predictions_and_is_saved_from_there
     assert found[name]["saved"] < 1e-6
 
 
+def test_recordings_are_checked_there_as_on_the_cpu_with_no_more_waits_for_many(found):
+    surveys = found["surveys"]
+    faults = [surveys["device"][number][fault] for number, fault in enumerate(("flat", "partly_flat", "clipped"))]
+    assert all(faults)
+    for ours, expected in zip(surveys["device"], surveys["cpu"], strict=True):
+        assert ours["amplitude"] == pytest.approx(expected["amplitude"], rel=1e-5)
+        assert ours["acquisition"]["measures"] == pytest.approx(expected["acquisition"]["measures"], 0.02, 0.02)
+        assert ours["fingerprint"]["bands"].keys() == expected["fingerprint"]["bands"].keys()
+        rounded = dict.fromkeys(("amplitude", "acquisition", "fingerprint"))
+        assert ours | rounded == expected | rounded
+    assert 0 < surveys["waits_of_all"] == surveys["waits_of_one"]
+
+
 def test_the_doctor_finds_every_stage_right(found):
     assert found["doctor"]["device"] != "cpu"
     assert [stage for stage in found["doctor"]["stages"] if not stage["agrees"]] == []

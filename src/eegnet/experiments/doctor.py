@@ -22,6 +22,7 @@ from eegnet.models.encoders import build_encoder
 from eegnet.models.heads import Problem
 from eegnet.preprocess import clean
 from eegnet.progress import ProgressBar, silently
+from eegnet.quality.survey import describe
 
 Stage = Callable[[torch.device], Tensor]
 
@@ -64,7 +65,8 @@ def _stages(windows: int) -> dict[str, Stage]:
     def transformed(device: torch.device) -> Tensor:
         return ColumnSteps(spec, None, None, 1).fit(train, np.ones(windows), np.eye(2)[train.targets], device)
 
-    stages: dict[str, Stage] = {"cleaning": lambda device: clean(recording, _CLEANING, device).data.mT}
+    stages: dict[str, Stage] = {"recording checks": partial(_checked, recording)}
+    stages["cleaning"] = lambda device: clean(recording, _CLEANING, device).data.mT
     stages |= {name: partial(measured, measures) for name, measures in _MEASURES.items()}
     stages["column transforms"] = transformed
     problem = Problem(transformed(CPU), torch.from_numpy(train.targets), torch.ones(windows), people)
@@ -75,6 +77,12 @@ def _stages(windows: int) -> dict[str, Stage]:
             encoder = build_encoder({"name": name}, x.shape[1], _SAMPLES, _RATE).eval()
         stages[f"{name} encoder"] = partial(_with_gradients, encoder, x[:_BATCH] / x.std())
     return stages
+
+
+def _checked(recording: Recording, device: torch.device) -> Tensor:
+    """The values differ much in size, so they are compared on a logarithmic scale. Flags are counted."""
+    found = (own.sum(-1) if own.dtype == torch.bool else own for own in describe(recording, "", [], device).tensors)
+    return torch.cat([own.flatten().double().asinh() for own in found])
 
 
 def _fitted(name: str, problem: Problem, device: torch.device) -> Tensor:

@@ -80,7 +80,7 @@ def survey(
 def cached(cache: Cache, key: list[Any], described: Callable[[], Pending[Survey]]) -> Pending[Survey]:
     if known := cache.get("surveys", key):
         return Pending(partial(Survey, **known.meta))
-    return joined(lambda found: Survey(**cache.put("surveys", key, vars(found)).meta), [described()])
+    return joined(lambda found: Survey(**cache.put("surveys", key, dict(vars(found))).meta), [described()])
 
 
 def describe(
