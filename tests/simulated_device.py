@@ -5,7 +5,6 @@ process, so tests use it in a process of their own.
 """
 
 import re
-import time
 import traceback
 from collections import Counter
 from contextlib import ExitStack, contextmanager
@@ -33,11 +32,7 @@ _INDEXING = re.compile(r"aten\._?index(_put\w*)?\.")
 class Counts:
     waits: Counter = field(default_factory=Counter)  # by the place in the package that made the host wait
     uploads: int = 0
-    downloads: int = 0
-    bytes_up: int = 0
-    bytes_down: int = 0
     operators: Counter = field(default_factory=Counter)
-    seconds: float = 0.0  # of CPU time, spent in the device's operators and on simulating them
     most_bytes: float = float("inf")  # a larger tensor runs out of memory
     refused: int = 0
 
@@ -112,27 +107,23 @@ class OnDevice(torch.Tensor):
 
 
 def _run(operator, *args, **kwargs):
-    started = time.thread_time()
-    try:
-        counts.operators[name := str(operator)] += 1
-        if operator is aten._to_copy.default:
-            return _to_copy(*args, **kwargs)
-        if operator is aten.copy_.default:
-            return _copy(*args, **kwargs)
-        _check(name, args, kwargs)
-        given = {id(t.held): t for t in tree_leaves((args, kwargs)) if isinstance(t, OnDevice)}
-        held_args, held_kwargs = tree_map_only(OnDevice, lambda tensor: tensor.held, (args, kwargs))
-        is_for_host = kwargs.get("device") is not None and kwargs["device"].type == "cpu"
-        result = operator(*held_args, **held_kwargs | ({"device": "cpu"} if "device" in kwargs else {}))
-        if is_for_host:
-            return result
-        if operator._schema.is_mutable:
-            for tensor in given.values():
-                _follow_shape(tensor)
-            return tree_map_only(torch.Tensor, lambda t: given[id(t)] if id(t) in given else OnDevice(t), result)
-        return return_and_correct_aliasing(operator, args, kwargs, tree_map_only(torch.Tensor, OnDevice, result))
-    finally:
-        counts.seconds += time.thread_time() - started
+    counts.operators[name := str(operator)] += 1
+    if operator is aten._to_copy.default:
+        return _to_copy(*args, **kwargs)
+    if operator is aten.copy_.default:
+        return _copy(*args, **kwargs)
+    _check(name, args, kwargs)
+    given = {id(t.held): t for t in tree_leaves((args, kwargs)) if isinstance(t, OnDevice)}
+    held_args, held_kwargs = tree_map_only(OnDevice, lambda tensor: tensor.held, (args, kwargs))
+    is_for_host = kwargs.get("device") is not None and kwargs["device"].type == "cpu"
+    result = operator(*held_args, **held_kwargs | ({"device": "cpu"} if "device" in kwargs else {}))
+    if is_for_host:
+        return result
+    if operator._schema.is_mutable:
+        for tensor in given.values():
+            _follow_shape(tensor)
+        return tree_map_only(torch.Tensor, lambda t: given[id(t)] if id(t) in given else OnDevice(t), result)
+    return return_and_correct_aliasing(operator, args, kwargs, tree_map_only(torch.Tensor, OnDevice, result))
 
 
 def _follow_shape(tensor):
@@ -155,10 +146,7 @@ def _check(name, args, kwargs):
 
 
 def _count_copy(tensor, is_upload, non_blocking):
-    if is_upload:
-        counts.uploads, counts.bytes_up = counts.uploads + 1, counts.bytes_up + tensor.nbytes
-    else:
-        counts.downloads, counts.bytes_down = counts.downloads + 1, counts.bytes_down + tensor.nbytes
+    counts.uploads += is_upload
     if tensor.numel() and not (non_blocking and is_upload):
         _wait()
 
@@ -190,10 +178,7 @@ def _template_counts(rows, order, radii):
     """Stands in for the Triton kernel, which is tested by itself."""
     from eegnet.dsp.counting import _compiled_counts
 
-    started = time.thread_time()
-    found = OnDevice(_compiled_counts(rows.held, order, radii.held))
-    counts.seconds += time.thread_time() - started
-    return found
+    return OnDevice(_compiled_counts(rows.held, order, radii.held))
 
 
 @contextmanager

@@ -53,9 +53,9 @@ class Lease:
         """
         if name in self._names:
             return
-        with self.list.open("a", encoding="utf-8") as file:
-            file.write(f"{name}\n")
-        if self._sign.exists():
+        with open(self.list, "ab", buffering=0) as file:
+            file.write(f"{name}\n".encode())
+        if os.path.exists(self._sign):
             with _guarded(self.cache_folder):
                 self._sign.unlink(missing_ok=True)  # still there only if the remover was killed
         self._names.add(name)

@@ -27,6 +27,7 @@ from eegnet.io.files import partial_beside
 _LAYERS = ("dsp", "io", "preprocess", "features", "cache", "quality", "cohort", "data")
 _LIBRARIES = ("torch", "numpy", "scipy", "mne", "pywavelets", "pyxdf", "mffpy", "pymatreader")
 _BLOCK_BYTES = 4 << 20
+_CHECKED_BYTES = 64 << 10  # at a time, so that they stay in the processor's cache
 _MOST_OPEN = 100  # for each reader; macOS allows a process 256
 _SETTLED_SECONDS = 2  # a file changed more recently could change again within the same timestamp
 _TRIMS_PER_LIMIT = 20  # a job trims whenever it has written this fraction of the limit, and as it ends
@@ -127,7 +128,7 @@ class Cache:
         try:
             with path.open("rb") as file:
                 left, checksum = os.fstat(file.fileno()).st_size - 4, 0
-                while left > 0 and (block := file.read(min(left, _BLOCK_BYTES))):
+                while left > 0 and (block := file.read(min(left, _CHECKED_BYTES))):
                     left, checksum = left - len(block), zlib.crc32(block, checksum)
                 if file.read() != checksum.to_bytes(4):
                     return None
@@ -147,15 +148,16 @@ class Cache:
     def writing(self, kind: str, key: Any) -> "Writer":
         """For an array that comes in parts."""
         path = self.path(kind, key)
-        self._use(path)
-        return Writer(path, self.shared)
+        self._use(path, exists=False)
+        return Writer(path, self.folder, self.shared)
 
-    def _use(self, path: Path) -> None:
+    def _use(self, path: Path, exists: bool = True) -> None:
         """Keep it until this process ends, and after that longer than what was used before."""
         if self.shared:
             with suppress(OSError, NotImplementedError):  # where nothing can be written or locked, nothing is evicted
                 lease_of(self.folder).add(path.name)
-                os.utime(path)
+                if exists:
+                    os.utime(path)
 
     def content_digest(self, paths: Sequence[Path]) -> str:
         self._use(self.folder)  # in a new cache too, before an archive is unpacked under this digest
@@ -187,15 +189,17 @@ def _identity(path: Path, status: os.stat_result) -> list[Any]:
 class Writer:
     """An entry under way, as a context. Nothing of it is kept unless it was finished."""
 
-    def __init__(self, path: Path, shared: bool) -> None:
-        self.path, self._shared, self._partial = path, shared, partial_beside(path)
+    def __init__(self, path: Path, folder: Path, shared: bool) -> None:
+        self.path, self._folder, self._shared, self._partial = path, folder, shared, partial_beside(path)
         self._shape: tuple[int, ...] = (0,)
         self._size = self._checksum = 0
         self._is_finished = False
         with self._explained():
-            if not path.parent.is_dir():
+            try:
+                self._file = self._partial.open("wb")
+            except FileNotFoundError:
                 path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = self._partial.open("wb")
+                self._file = self._partial.open("wb")
 
     def __enter__(self) -> Self:
         return self
@@ -221,10 +225,10 @@ class Writer:
         self._write(self._checksum.to_bytes(4))
         with self._explained():
             self._file.close()
-            self._partial.replace(self.path)
+            os.replace(self._partial, self.path)
         self._is_finished = True
         if self._shared:
-            _count_written(self.path.parents[1], self._size)
+            _count_written(self._folder, self._size)
         return Stored(self.path, self._shape, json.loads(text)[1])
 
     def _write(self, block: bytes | memoryview) -> None:
@@ -239,7 +243,7 @@ class Writer:
             yield
         except OSError as error:
             raise CacheError(
-                f"Cannot write to the cache in {self.path.parents[1]}: {error.strerror}. "
+                f"Cannot write to the cache in {self._folder}: {error.strerror}. "
                 "Free some space (`eegnet cache --clear` empties it), or set cache_dir to another place."
             ) from None
 

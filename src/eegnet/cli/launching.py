@@ -68,6 +68,11 @@ class Launcher:
         return self.config.hydra.launcher.get("array_parallelism") or cpu_count()
 
     @property
+    def is_cluster(self) -> bool:
+        """Whether each job is scheduled by itself, and may have a GPU of its own."""
+        return self.name == "submitit_slurm"
+
+    @property
     def tasks_a_job(self) -> int:
         own = self.config.hydra.launcher
         return own.tasks_per_node * own.nodes if "submitit" in self.name else 1

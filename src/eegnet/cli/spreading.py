@@ -42,8 +42,7 @@ class Spreader:
     def __call__(self, work: Work, items: dict[Path, Any], description: str) -> None:
         cache, name, sign = Cache(self.settings.cache_dir), self.launcher.name, uuid.uuid4().hex
         cache.put(_SIGN, sign, {})
-        # Only a job of Slurm has a GPU to itself.
-        trainer = self.settings.trainer if name == "submitit_slurm" else None
+        trainer = self.settings.trainer if self.launcher.is_cluster else None
         shares = self._shares(items)
         console.say(f"{description} {counted(len(items), 'recording')} in {counted(len(shares), 'job')} of {name}.")
         logs = Path(tempfile.mkdtemp(prefix="eegnet-jobs-", dir=".")).resolve()  # every node sees the working folder
@@ -62,7 +61,7 @@ class Spreader:
         """The files are dealt out by size, so that the jobs end together."""
         sizes = {path: path.stat().st_size if path.is_file() else 0 for path in items}
         jobs = self.launcher.most_at_once
-        if self.launcher.name == "submitit_slurm":
+        if self.launcher.is_cluster:
             jobs = min(jobs, max(_FEWEST_JOBS, math.ceil(sum(sizes.values()) / _BYTES_A_JOB)))
         in_order = [items[path] for path in sorted(items, key=sizes.__getitem__, reverse=True)]
         return [in_order[first::jobs] for first in range(min(jobs, len(in_order)))]

@@ -21,7 +21,7 @@ from eegnet.quality.survey import Survey, cached, describe, survey
 
 Origin = Path | Held
 
-_CORES_THAT_OUTRUN_A_GPU = 3  # one process that feeds a GPU still has over a third of the work, in decoding
+_CORES_THAT_OUTRUN_A_GPU = 3  # the one process that feeds a GPU keeps about half of the work, in decoding
 
 
 def read_origin(

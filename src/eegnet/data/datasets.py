@@ -1,9 +1,10 @@
 """Model inputs: torch Datasets over cached arrays, with no labels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -33,14 +34,23 @@ class StoredRows(Dataset[Tensor]):
     def __getitem__(self, index: int) -> Tensor:
         return self.batch([index])[0]
 
-    def _read(self, array: Stored, start: int, files: OpenFiles) -> np.ndarray:
-        return array.rows(start, start + 1, files)[0]
+    def _items(self, array: Stored, starts: np.ndarray, files: OpenFiles) -> Iterable[np.ndarray]:
+        return array.rows(starts[0], starts[-1] + 1, files)[starts - starts[0]]
+
+    @property
+    def _extent(self) -> int:
+        """The rows of one item."""
+        return 1
 
     def batch(self, indices: Sequence[int] | np.ndarray, files: OpenFiles | None = None) -> Tensor:
-        """A reader of many batches passes the `files` that it keeps open."""
+        """Successive items take one read. A reader of many batches passes the `files` that it keeps open."""
+        sources, starts = self.sources[np.asarray(indices)], self.starts[np.asarray(indices)]
+        steps = np.diff(starts)
+        jumps = np.flatnonzero((np.diff(sources) != 0) | (steps <= 0) | (steps > self._extent)) + 1
         with closing(OpenFiles()) if files is None else nullcontext(files) as held:
-            rows = [self._read(self.arrays[self.sources[i]], int(self.starts[i]), held) for i in indices]
-        return torch.stack(list(map(torch.from_numpy, rows)))
+            runs = pairwise([0, *jumps, len(starts)])
+            items = [item for a, b in runs for item in self._items(self.arrays[sources[a]], starts[a:b], held)]
+        return torch.from_numpy(np.stack(items, out=np.empty((len(items), *items[0].shape), np.float32)))
 
     def take(self, indices: np.ndarray) -> Self:
         return replace(self, sources=self.sources[indices], starts=self.starts[indices])
@@ -57,8 +67,13 @@ class WindowDataset(StoredRows):
     def take(self, indices: np.ndarray) -> Self:
         return replace(super().take(indices), stretches=None if self.stretches is None else self.stretches[indices])
 
-    def _read(self, array: Stored, start: int, files: OpenFiles) -> np.ndarray:
-        return array.rows(start, start + self.size, files).T
+    def _items(self, array: Stored, starts: np.ndarray, files: OpenFiles) -> Iterable[np.ndarray]:
+        signal = array.rows(starts[0], starts[-1] + self.size, files).T
+        return [signal[:, start : start + self.size] for start in starts - starts[0]]
+
+    @property
+    def _extent(self) -> int:
+        return self.size
 
 
 @dataclass(frozen=True)

@@ -271,6 +271,8 @@ def _at_rate(samples: np.ndarray, old: float, new: float, breaks: list[int], n: 
 
 def _without_missing(recording: Recording, warnings: list[str]) -> Recording:
     """Cut out the moments at which any channel is NaN or infinite, leaving gaps."""
+    if all(np.isfinite(values.numpy()).all() for values in (recording.data, *recording.references.values())):
+        return recording
     present = np.ones(recording.data.shape[1], bool)
     affected = {}
     for name, row in [*zip(recording.channels, recording.data), *recording.references.items()]:
@@ -278,8 +280,6 @@ def _without_missing(recording: Recording, warnings: list[str]) -> Recording:
         if not finite.all():
             affected[name] = finite.mean()
             present &= finite
-    if not affected:
-        return recording
     worst = sorted(affected, key=affected.__getitem__)
     require(
         present.any(), f"has no moment without a missing value (NaN), chiefly in {listed(worst, 4)}. Set data.channels."

@@ -1,9 +1,8 @@
 """How each recording was made, as named facts that can stand beside the columns of a label table."""
 
+import statistics
 import zlib
 from collections.abc import Sequence
-
-import numpy as np
 
 from eegnet.io.bids import entity
 from eegnet.quality.survey import Survey
@@ -98,4 +97,4 @@ def pooled(cells: Sequence[Cell]) -> Cell:
     """One value for several recordings."""
     numbers = [cell for cell in cells if isinstance(cell, float)]
     texts = sorted({cell for cell in cells if isinstance(cell, str)})
-    return float(np.median(numbers)) if numbers else " + ".join(texts) or None
+    return statistics.median(numbers) if numbers else " + ".join(texts) or None

@@ -18,6 +18,7 @@ from scipy.spatial.distance import squareform
 from torch import Tensor
 
 from eegnet.dsp.pending import Pending
+from eegnet.dsp.spectra import range_masks
 from eegnet.dsp.tensors import as_constant, centre, constant
 from eegnet.io.channels.names import channel_name
 from eegnet.io.recording import Recording
@@ -66,15 +67,21 @@ def fingerprint_of(samples: Samples) -> Pending[Fingerprint]:
     pieces = samples.pieces(starts[np.linspace(0, len(starts) - 1, min(len(starts), _MOST_PIECES)).astype(int)], size)
     spectra = _spectra(pieces.index_select(1, as_constant(pieces, tuple(map(names.index, chosen)))))
     powers = torch.addcmul(spectra[..., 0].square(), spectra[..., 1], spectra[..., 1])
-    is_live = powers.sum((1, 2)) > _EMPTY * powers.sum((1, 2)).quantile(0.5)
+    totals = powers.sum((1, 2))
+    is_live = totals > _EMPTY * totals.quantile(0.5)
     is_calm = _is_calm(powers, is_live)
-    bands = {band: slice(*edges) for band, edges in _BANDS.items() if 2 * edges[1] <= recording.sfreq}
-    band_powers = torch.stack([powers[..., hertz].sum((1, 2)) for hertz in bands.values()], 1)
+    bands = {band: edges for band, edges in _BANDS.items() if 2 * edges[1] <= recording.sfreq}
+    in_band = _in_band(powers, powers.shape[2], tuple(bands.values()))
+    band_powers = powers.sum(1) @ in_band
     # Every calm piece counts equally, so that a burst of artifact cannot take over.
-    weights = is_calm[:, None] / (band_powers + _TINY).sqrt()
-    covariances = [_covariance(spectra[:, :, hertz], own) for hertz, own in zip(bands.values(), weights.unbind(1))]
-    found = [is_live.sum().double(), _median_where(band_powers, is_calm), torch.stack(covariances)]
+    weights = (is_calm[:, None] / (band_powers + _TINY).sqrt()) @ in_band.mT
+    by_hertz = (spectra * weights[:, None, :, None]).permute(2, 1, 0, 3).flatten(2)
+    covariances = (by_hertz @ by_hertz.mT).movedim(0, 2) @ in_band
+    found = [is_live.sum().double(), _median_where(band_powers, is_calm), covariances.movedim(2, 0)]
     return Pending(partial(_written, chosen, list(bands)), found)
+
+
+_in_band = constant(lambda count, edges: range_masks(np.arange(count), edges))
 
 
 @constant
@@ -93,7 +100,8 @@ def _spectra(pieces: Tensor) -> Tensor:
 
 def _median_where(x: Tensor, counts: Tensor) -> Tensor:
     """Of the rows that count."""
-    return torch.where(counts[:, None], x, torch.nan).nanquantile(0.5, 0)
+    count, ordered = counts.sum(), torch.where(counts[:, None], x, torch.inf).sort(0).values
+    return ordered.index_select(0, torch.stack([count - 1, count]).clamp_min(0) // 2).mean(0)
 
 
 def _is_calm(powers: Tensor, is_live: Tensor) -> Tensor:
@@ -101,11 +109,6 @@ def _is_calm(powers: Tensor, is_live: Tensor) -> Tensor:
     logs = (powers[..., _BANDS["theta"][0] :].sum(2) + _TINY).log()
     departures = (logs - _median_where(logs, is_live)).abs().amax(1)
     return is_live & (departures <= _median_where(departures[:, None], is_live).clamp_min(_CALM))
-
-
-def _covariance(spectra: Tensor, weights: Tensor) -> Tensor:
-    rows = (spectra * weights[:, None, None, None]).transpose(0, 1).flatten(1)
-    return rows @ rows.mT
 
 
 def _written(

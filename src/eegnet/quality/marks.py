@@ -41,10 +41,13 @@ def _marks(is_peak: np.ndarray) -> set[int]:
     places = np.flatnonzero(is_peak)
     if len(places) <= _PEAKS_PER_MARK:
         return set()
-    runs = np.lib.stride_tricks.sliding_window_view(np.diff(places).astype(np.uint64), _PEAKS_PER_MARK)
+    spacings = np.diff(places).astype(np.uint64)
+    runs = np.lib.stride_tricks.sliding_window_view(spacings, _PEAKS_PER_MARK)
     hashes = np.zeros(len(runs), np.uint64)
     for spacing in runs.T:
-        hashes = (hashes ^ hashes >> np.uint64(29) ^ spacing) * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+        hashes ^= spacing
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
     order, marks = np.argsort(hashes), set()
     for start in range(0, len(order), 2 * _MARKS):
         some = order[start : start + 2 * _MARKS]
