@@ -221,8 +221,8 @@ class Writer:
 
     def finish(self, meta: dict[str, Any]) -> Stored:
         text = json.dumps([self._shape, meta, self.path.name]).encode()
-        self._write(text + len(text).to_bytes(8))
-        self._write(self._checksum.to_bytes(4))
+        end = text + len(text).to_bytes(8)
+        self._write(end + zlib.crc32(end, self._checksum).to_bytes(4))
         with self._explained():
             self._file.close()
             os.replace(self._partial, self.path)

@@ -140,11 +140,12 @@ def _computed_by_window(
     signals = map(windows.batch, batches) if device == CPU else one_ahead(windows.batch, batches)
     for indices, x in zip(progress(batches, "Features"), signals):
         for sources, blocks, values in in_chunks(partial(measured, x, windows.sources[indices]), len(x), len(x)):
+            metas = [{"parts": list(own.parts), "locations": list(own.locations or ())} for own in blocks.values()]
+            arrays = [own.numpy() for own in values]
             for source in np.unique(sources):
                 rows = slice(*np.searchsorted(sources, [source, source + 1]))
-                for (label, block), own in zip(blocks.items(), values):
-                    meta = {"parts": list(block.parts), "locations": list(block.locations or ())}
-                    yield recordings[source], label, meta, own.numpy()[rows]
+                for label, meta, array in zip(blocks, metas, arrays):
+                    yield recordings[source], label, meta, array[rows]
 
 
 def feature_keys(recipe: Recipe) -> dict[str, list[Any]]:

@@ -64,7 +64,10 @@ def _calibrated(digital: np.ndarray, signal: Signal) -> np.ndarray:
         f"cannot calibrate channel {signal.label!r}: its physical or digital range is missing or empty. "
         "Export the file again, or leave the channel out with data.channels.",
     )
-    return (digital - digital_low) * ((high - low) / (digital_high - digital_low)) + low
+    values = np.subtract(digital, digital_low, dtype=float)
+    values *= (high - low) / (digital_high - digital_low)
+    values += low
+    return values
 
 
 def _status(path: Path, header: Header, index: int, rate: float) -> tuple[list[Event], list[float]]:
