@@ -225,7 +225,7 @@ class Writer:
         self._write(end + zlib.crc32(end, self._checksum).to_bytes(4))
         with self._explained():
             self._file.close()
-            os.replace(self._partial, self.path)
+            self._partial.replace(self.path)
         self._is_finished = True
         if self._shared:
             _count_written(self._folder, self._size)

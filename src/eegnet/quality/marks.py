@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from eegnet.dsp.execution import by_rows
 from eegnet.dsp.pending import Pending
 from eegnet.quality.samples import Samples
 
@@ -17,11 +18,17 @@ _PEAK_REACH, _PEAKS_PER_MARK, _MARKS, _MARKED_SAMPLES = 16, 8, 256, 1 << 20
 
 
 def marks_of(samples: Samples) -> Pending[list[int]]:
+    if samples.whole is not None:
+        return Pending(_smallest_marks, [_peaks(samples.whole[:, :_MARKED_SAMPLES])])
     peaks = []
     for first in range(0, len(samples.outline.channels), _CHANNELS_AT_ONCE):
-        blocks = [block[first : first + _CHANNELS_AT_ONCE] for block in samples.blocks(_MARKED_SAMPLES)]
-        peaks.append(_is_peak(blocks[0] if len(blocks) == 1 else torch.cat(blocks, 1)))
+        blocks = (block[first : first + _CHANNELS_AT_ONCE].clone() for block in samples.blocks(_MARKED_SAMPLES))
+        peaks.append(_peaks(torch.cat(list(blocks), 1)))
     return Pending(_smallest_marks, peaks)
+
+
+def _peaks(x: Tensor) -> Tensor:
+    return by_rows(_is_peak, x, 3 * x.shape[1], cached=True)
 
 
 def _is_peak(x: Tensor) -> Tensor:

@@ -84,7 +84,8 @@ class Tracker:
             yield
             self._connect_unless_busy()
         if is_new:  # if that process has ended, MLflow is imported here and not on the sending thread
-            self._call(calls.open_store)
+            with suppress(Exception):  # a busy store is tried again there
+                self._call(calls.open_store)
 
     def _call(self, function: Callable[..., _Result], *arguments: Any) -> _Result:
         return mlflow_process.call(self.store, function, self.uri, *arguments)
