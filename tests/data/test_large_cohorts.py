@@ -17,6 +17,7 @@ import eegnet
 from eegnet import EEGNetError
 from eegnet.cache import decoded, filling
 from eegnet.cache.store import Cache
+from eegnet.cohort import loading
 from eegnet.data import mapped
 from eegnet.io import reader
 from eegnet.io.options import AS_STATED
@@ -86,6 +87,17 @@ def test_a_bad_file_is_reported_as_it_is_without_other_processes():
     (write_cohort("eeg", 3, seconds=4) / "ill/p02.edf").write_bytes(b"no EDF")
     with pytest.raises(EEGNetError, match=r"1 of 6 files cannot be used:\s+ill/p02.edf is not an EDF"):
         eegnet.train("eeg", *QUICK)
+
+
+@needs_fork
+@pytest.mark.parametrize(("cores", "is_shared"), [(2, False), (3, True)])
+def test_beside_a_gpu_only_three_or_more_cores_share_the_checks(cohort, monkeypatch, cores, is_shared):
+    for module in (filling, loading):
+        monkeypatch.setattr(module, "processes", lambda: cores)
+    monkeypatch.setattr(filling, "_SHARE", 1)
+    surveyor = loading.Surveyor(Cache("new"), None, AS_STATED, device=torch.device("cuda"))
+    surveyor.ahead(sorted(cohort.rglob("*.edf")), silently)
+    assert len(list(Path("new").glob("surveys/*"))) == 12 * is_shared
 
 
 @pytest.mark.slow
