@@ -19,7 +19,7 @@ from pathlib import Path
 from types import FrameType
 
 from benchmark_scale import synthetic
-from measuring import ALZHEIMER, header, row
+from measuring import ALZHEIMER, THREAD_COUNTS, header, row
 
 GPU, CPU = "the GPU", "the CPU"
 _REST = "statistics, MLflow and the rest", CPU
@@ -83,7 +83,7 @@ def main() -> None:
     parser.add_argument("--real", action="store_true", help="on the Alzheimer's cohort, not ten times that")
     parser.add_argument("--inputs", type=Path, metavar="DIR", help="keep the synthetic recordings there")
     arguments = parser.parse_args()
-    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    os.environ |= dict.fromkeys(THREAD_COUNTS, "1")
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     with tempfile.TemporaryDirectory() as scratch:
         data = ALZHEIMER if arguments.real else [f"data.path={synthetic(arguments.inputs or Path(scratch), 'tenfold')}"]

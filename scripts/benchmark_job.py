@@ -14,18 +14,17 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from measuring import ALZHEIMER, COHORTS, DATA, Cost, header, row, run_process, run_timed
+from measuring import ALZHEIMER, COHORTS, DATA, THREAD_COUNTS, Cost, header, row, run_process, run_timed
 
 import eegnet
 from eegnet.io.formats.edf_writer import write_edf
 
 EEGNET = [sys.executable, "-m", "eegnet"]
 _CORES = 2
-_THREAD_COUNTS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
 def timed(title: str, command: list[object], folder: Path) -> Cost:
-    cost = run_timed(command, folder, **dict.fromkeys(_THREAD_COUNTS, str(_CORES)))
+    cost = run_timed(command, folder, **dict.fromkeys(THREAD_COUNTS, str(_CORES)))
     row(title, *cost.cells)
     return cost
 

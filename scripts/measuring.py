@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 DATA = Path(os.environ.get("EEGNET_TEST_DATA", Path(__file__).parents[2] / "shared" / "data")).resolve()
+THREAD_COUNTS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 ALZHEIMER = [f"data.path={DATA / 'alzheimer'}", "data.label=Group", "data.positive=A"]
 COHORTS = {
     "alzheimer": ALZHEIMER,

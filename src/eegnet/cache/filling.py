@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
@@ -60,23 +61,29 @@ def helped_by(work: Callable[[], object]) -> Iterator[Callable[[float], None]]:
 
     Yields a function that waits for it, at most so many seconds.
     """
-
-    def quietly() -> None:
-        with suppress(BaseException), warnings.catch_warnings(action="ignore"):
-            work()
-
     if processes() == 1:
         yield lambda _: None
         return
-    helper = multiprocessing.get_context("fork").Process(target=quietly, daemon=True)
-    with suppress(OSError), warnings.catch_warnings(action="ignore"):  # the system may allow no more processes
-        helper.start()
+    helper = _forked(work)
     try:
         yield lambda seconds: helper.join(seconds) if helper.is_alive() else None
     finally:
         if helper.is_alive():
             helper.kill()
             helper.join()
+
+
+def _forked(work: Callable[[], object]) -> BaseProcess:
+    """It keeps its errors and warnings to itself, as the parent meets the same. It may fail to start."""
+
+    def quietly() -> None:
+        with suppress(BaseException), warnings.catch_warnings(action="ignore"):
+            work()
+
+    helper = multiprocessing.get_context("fork").Process(target=quietly, daemon=True)
+    with suppress(OSError), warnings.catch_warnings(action="ignore"):  # the system may allow no more processes
+        helper.start()
+    return helper
 
 
 def processes() -> int:
@@ -98,8 +105,7 @@ def _one_thread() -> Iterator[None]:
 
 
 def _in_forks(work: Work, shares: list[list[Any]], count: int, progress: ProgressBar, description: str) -> None:
-    context, parent = multiprocessing.get_context("fork"), os.getpid()
-    taken = context.Value("i", 0)
+    parent, taken = os.getpid(), multiprocessing.get_context("fork").Value("i", 0)
 
     def do_next() -> None:
         with taken.get_lock():
@@ -109,20 +115,20 @@ def _in_forks(work: Work, shares: list[list[Any]], count: int, progress: Progres
                 work(shares[index], CPU)
 
     def help_parent() -> None:
-        with suppress(BaseException), warnings.catch_warnings(action="ignore"):  # the parent meets the same
+        try:
             while taken.value < len(shares) and os.getppid() == parent:
                 do_next()
-        end_leases()
+        finally:
+            end_leases()
 
-    helpers = [context.Process(target=help_parent, daemon=True) for _ in range(count - 1)]
+    helpers = []
     try:
-        with suppress(OSError), warnings.catch_warnings(action="ignore"):  # the system may allow no more processes
-            for helper in helpers:
-                helper.start()
+        for _ in range(count - 1):
+            helpers.append(_forked(help_parent))
         for index in progress(list(range(len(shares))), description):
             if taken.value <= index:
                 do_next()
     finally:
         taken.value = len(shares)
-        for helper in filter(multiprocessing.process.BaseProcess.is_alive, helpers):
+        for helper in filter(BaseProcess.is_alive, helpers):
             helper.join()
